@@ -78,7 +78,7 @@ def results(home, request):
 
 
 def encoded(encoder, raw):
-    """The definitions of rust/train/src/encoder/description.rs, in float64."""
+    """The definitions of rust/model/src/encoder/description.rs, in float64."""
     outputs = []
     for scaled in encoder["scaled"]:
         x = raw[:, scaled["column"]]

@@ -2,7 +2,7 @@
 #![no_main]
 
 use firesteel_formats::{pth, read_weights, safetensors};
-use firesteel_train::model::Layout;
+use firesteel_train::network::Layout;
 
 /// The start of PyTorch's older format, which has no checksums: what follows goes straight to the pickle reader.
 const BARE_PICKLE: &[u8] = b"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46\xf9\x20\x6a\xa8\x50\x19.N.N.";

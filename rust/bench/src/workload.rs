@@ -7,7 +7,7 @@ use firesteel_collective::{Ring, Wire};
 use firesteel_fused::{Isa, Options};
 use firesteel_train::encoder::{Bins, Description, Encoder, Scaled};
 use firesteel_train::engine::{Batch, Engine, Inputs, Noise, Targets};
-use firesteel_train::model::{Layout, ModelSpec, ModelType};
+use firesteel_train::network::{Layout, ModelSpec, ModelType};
 use firesteel_train::objective::Classification;
 use firesteel_train::random::{Purpose, Random};
 use firesteel_train::step::{OptimizerType, Pool, Settings, State, Stepper};

@@ -15,3 +15,14 @@ pub enum Error {
 }
 
 pub type Result<T> = std::result::Result<T, Error>;
+
+impl From<Error> for firesteel_error::Error {
+    fn from(error: Error) -> Self {
+        use Error::{Cancelled, Invalid, Lost, Network};
+        match error {
+            Cancelled => Self::Cancelled,
+            Invalid(message) => Self::Invalid(message),
+            Lost { .. } | Network(_) => Self::Peer(error.to_string()),
+        }
+    }
+}

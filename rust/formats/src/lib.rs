@@ -8,8 +8,8 @@ pub mod safetensors;
 pub mod tensorboard;
 mod weights;
 
-use firesteel_train::model::Layout;
-use firesteel_train::{Error, Result};
+use firesteel_model::network::Layout;
+use firesteel_model::{Error, Result};
 
 /// Reads a PyTorch state dict or a safetensors file into a flat buffer. The file must hold exactly the layout's tensors.
 ///

@@ -1,7 +1,7 @@
 //! The safetensors format: a JSON table of names, types and shapes, then the values.
 
-use firesteel_train::Result;
-use firesteel_train::model::Layout;
+use firesteel_model::Result;
+use firesteel_model::network::Layout;
 use safetensors::tensor::{Dtype, SafeTensors, TensorView};
 
 use crate::weights::{Kind, Stored, contiguous};

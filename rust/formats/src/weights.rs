@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use firesteel_train::Result;
-use firesteel_train::model::{Layout, Tensor};
+use firesteel_model::Result;
+use firesteel_model::network::{Layout, Tensor};
 
 use crate::{damaged, invalid};
 

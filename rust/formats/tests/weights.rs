@@ -3,7 +3,7 @@
 use std::io::{Cursor, Write};
 
 use firesteel_formats::{pth, read_weights, safetensors};
-use firesteel_train::model::Layout;
+use firesteel_model::network::Layout;
 use proptest::prelude::*;
 
 fn layout(layers: &[(&str, usize, usize)]) -> Layout {

@@ -5,11 +5,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use firesteel_kernels::{Dropout, Matrix, Scratch, values};
-use firesteel_train::engine::{Batch, Engine, Inputs, Noise, Targets, Verdict};
-use firesteel_train::model::ModelSpec;
-use firesteel_train::objective::{self, Objective};
-use firesteel_train::step::{FloatMode, Pool};
-use firesteel_train::{Error, Result};
+use firesteel_model::engine::{Batch, Engine, Inputs, Noise, Targets, Verdict};
+use firesteel_model::network::ModelSpec;
+use firesteel_model::objective::{self, Objective};
+use firesteel_model::{Error, Result};
+use firesteel_model::{FloatMode, Pool};
 
 use crate::pass::{Network, Pass};
 use crate::store::{Gradients, Store};

@@ -19,11 +19,11 @@ use std::sync::Arc;
 
 use firesteel_kernels::Arithmetic;
 pub use firesteel_kernels::Isa;
-use firesteel_train::encoder::{Encoder, Lookup};
-use firesteel_train::engine::Engine;
-use firesteel_train::model::{self, Cell, Layout, ModelSpec, ModelType};
-use firesteel_train::step::Pool;
-use firesteel_train::{Error, Result};
+use firesteel_model::Pool;
+use firesteel_model::encoder::{Encoder, Lookup};
+use firesteel_model::engine::Engine;
+use firesteel_model::network::{self, Cell, Layout, ModelSpec, ModelType};
+use firesteel_model::{Error, Result};
 
 use crate::engine::Fused;
 use crate::mlp::Mlp;
@@ -53,9 +53,9 @@ enum Kind {
 
 fn kind(spec: &ModelSpec) -> Option<Kind> {
     let (kind, fits) = match spec.kind().ok()? {
-        ModelType::Rnn => (Kind::Recurrent(Cell::Rnn, model::rnn), true),
-        ModelType::Gru => (Kind::Recurrent(Cell::Gru, model::gru), spec.hidden_size > 1),
-        ModelType::Lstm => (Kind::Recurrent(Cell::Lstm, model::lstm), true),
+        ModelType::Rnn => (Kind::Recurrent(Cell::Rnn, network::rnn), true),
+        ModelType::Gru => (Kind::Recurrent(Cell::Gru, network::gru), spec.hidden_size > 1),
+        ModelType::Lstm => (Kind::Recurrent(Cell::Lstm, network::lstm), true),
         ModelType::Transformer => {
             (Kind::Transformer, spec.hidden_size.is_multiple_of(spec.num_heads) && spec.dim_feedforward > 0)
         }
@@ -97,8 +97,8 @@ pub fn engine_behind(
         Kind::Recurrent(cell, layout) => {
             boxed(spec, store(layout(spec)), pool, |spec, store| Recurrent::new(cell, spec, store))
         }
-        Kind::Transformer => boxed(spec, store(model::transformer(spec)), pool, Transformer::new),
-        Kind::Mlp => boxed(spec, store(model::mlp(spec)), pool, Mlp::new),
+        Kind::Transformer => boxed(spec, store(network::transformer(spec)), pool, Transformer::new),
+        Kind::Mlp => boxed(spec, store(network::mlp(spec)), pool, Mlp::new),
     })
 }
 

@@ -4,7 +4,7 @@
 //! After the first layer a matrix is `[members, rows, width]`, so that all members go through one product.
 
 use firesteel_kernels::{Matrix, Start, View, add_column_products, add_scaled, scale_columns, width_of};
-use firesteel_train::model::ModelSpec;
+use firesteel_model::network::ModelSpec;
 
 use crate::pass::{Network, Pass};
 use crate::store::{Cut, Linear, Store, VectorId};

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use firesteel_kernels::{Lanes, Matrix, Start, View, ViewMut, add, add_column_sums, gates, width_of};
-use firesteel_train::model::{Cell, ModelSpec};
+use firesteel_model::network::{Cell, ModelSpec};
 
 use crate::pass::{Network, Pass};
 use crate::store::{Cut, Linear, Store};

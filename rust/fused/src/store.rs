@@ -6,9 +6,9 @@ use std::ops::Range;
 use firesteel_kernels::{
     Arithmetic, Isa, LANES, Lanes, Matrix, Shape, Weights, add_transposed, values, values_mut, width_of,
 };
-use firesteel_train::encoder::Lookup;
-use firesteel_train::model::{Layout, MAX_STEPS};
-use firesteel_train::step::Pool;
+use firesteel_model::Pool;
+use firesteel_model::encoder::Lookup;
+use firesteel_model::network::{Layout, MAX_STEPS};
 
 /// Rows of a weight matrix whose gradient one thread adds up at a time.
 const SUM_ROWS: usize = 4 * LANES;

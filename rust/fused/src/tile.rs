@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use firesteel_kernels::{Matrix, SparseRows, View, values_mut, width_of};
-use firesteel_train::encoder::Lookup;
-use firesteel_train::engine::{Batch, Inputs, Noise};
-use firesteel_train::random::mix;
+use firesteel_model::encoder::Lookup;
+use firesteel_model::engine::{Batch, Inputs, Noise};
+use firesteel_model::random::mix;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Order {

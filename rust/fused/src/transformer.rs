@@ -3,7 +3,7 @@
 use firesteel_kernels::{
     Attention, Dropout, Heads, Lanes, LayerNorm, Matrix, Start, View, ViewMut, add, add_column_sums, scale, width_of,
 };
-use firesteel_train::model::{MAX_STEPS, ModelSpec};
+use firesteel_model::network::{MAX_STEPS, ModelSpec};
 
 use crate::pass::{Network, Pass};
 use crate::store::{Cut, Linear, Store, VectorId};

@@ -1,6 +1,6 @@
 //! Several models' quality and speed, as one table and one plot.
 
-use firesteel_train::model::Task;
+use firesteel_train::network::Task;
 use firesteel_train::outcome::{Detection, Outcome};
 use firesteel_train::{Error, Result};
 use serde_json::{Map, Value, json};

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use firesteel_train::model::Task;
+use firesteel_train::network::Task;
 use firesteel_train::outcome::{ClassScore, Epoch, Outcome};
 use serde_json::{Map, Value, json};
 

@@ -1,5 +1,5 @@
 use firesteel_report::{Context, Files, comparison, files, json_files};
-use firesteel_train::model::Task;
+use firesteel_train::network::Task;
 use firesteel_train::outcome::{
     Confusion, Detection, Epoch, Errors, Evaluation, Importance, Metrics, Outcome, Overlap, Residuals, Tested,
 };

@@ -12,7 +12,7 @@ pub type Sink<'a> = &'a mut dyn FnMut(&str, &[u8]) -> Result<()>;
 
 /// The model in the formats of other programs.
 pub fn open_formats(card: &Card, weights: &[u8], sink: Sink) -> Result<()> {
-    let (layout, parameters) = card.parameters(weights)?;
+    let (layout, parameters) = firesteel_score::engines::parameters(card, weights)?;
     sink(&format!("best_{}_model.pth", card.model.model_type), &pth::write(&layout, &parameters))?;
     // The ONNX graph puts every category in lower case.
     if onnx::covers(&card.model) && !card.matches_case() {

@@ -1,12 +1,12 @@
 //! Joins the other crates into what the JVM and the launcher call.
 
 mod block;
-mod card;
-mod engines;
 pub mod export;
 mod predictor;
 pub mod rank;
+mod sizes;
 
-pub use card::{Card, model_needs_libtorch};
-pub use engines::{model_bytes, needs_libtorch};
+pub use firesteel_model::Card;
+pub use firesteel_score::engines::model_needs_libtorch;
 pub use predictor::Predictor;
+pub use sizes::{model_bytes, needs_libtorch};

@@ -1,15 +1,15 @@
 use std::sync::{Mutex, PoisonError};
 
 use firesteel_config::training::Engine as Choice;
-use firesteel_train::assess::contributions;
+use firesteel_model::contributions;
 use firesteel_train::encoder::Encoder;
 use firesteel_train::engine::Engine;
 use firesteel_train::feed::Batcher;
 use firesteel_train::step::Pool;
 use firesteel_train::{Error, Result};
 
-use crate::engines::{self, Device};
 use crate::{Card, block};
+use firesteel_score::engines::{self, Device};
 
 /// A stored model, ready to score on any number of threads at once.
 pub struct Predictor {
@@ -22,7 +22,7 @@ pub struct Predictor {
 
 impl Predictor {
     pub fn open(card: Card, weights: &[u8]) -> Result<Self> {
-        let (encoder, (_, parameters)) = (card.encoder()?, card.parameters(weights)?);
+        let (encoder, (_, parameters)) = (card.encoder()?, engines::parameters(&card, weights)?);
         Ok(Self { card, encoder, parameters, idle: Mutex::default() })
     }
 

@@ -8,12 +8,13 @@ pub use firesteel_collective::Listener;
 use firesteel_collective::{Options, Ring, Wire};
 use firesteel_config::Config;
 use firesteel_config::training::{Engine as Choice, Precision};
+use firesteel_score::engines::{self, Device};
 use firesteel_train::assess::{Alarm, Assessor, Probe};
 use firesteel_train::encoder::Encoder;
 use firesteel_train::feed::{Batcher, BlockSize, Blocks, Rows, Shards, Split};
 use firesteel_train::fit::{Fitted, Identity, Journal, Run, fit};
-use firesteel_train::model::ModelSpec;
-use firesteel_train::objective::{self, Objective};
+use firesteel_train::network::ModelSpec;
+use firesteel_train::objective::{self, Assessed};
 use firesteel_train::outcome::{Metrics, Outcome};
 use firesteel_train::step::Pool;
 use firesteel_train::{Error, Result};
@@ -21,8 +22,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::engines::{self, Device};
-use crate::{Card, block};
+use crate::{Card, block, sizes};
 
 /// What the JVM does for a rank.
 pub trait Host: Journal {
@@ -83,7 +83,7 @@ pub fn listen(config: &Config, host: &str) -> Result<Listener> {
 struct Decoded<'a> {
     host: &'a dyn Host,
     columns: usize,
-    objective: &'a dyn Objective,
+    objective: &'a dyn Assessed,
     labels: usize,
 }
 
@@ -114,7 +114,7 @@ pub fn run(
     let spec = stored.as_ref().map_or_else(|| plan.spec(encoder.width(), weights), |card| card.model.clone());
     let layout = firesteel_torch::layout(&spec)?;
     let objective = match &stored {
-        Some(card) => card.objective(),
+        Some(card) => objective::of_model(card.model.task, card.alarm),
         None => {
             objective::of_training(training, serde_json::from_value(plan.encoder["source"]["target"].clone()).ok())?
         }
@@ -127,7 +127,7 @@ pub fn run(
     let batcher = &mut Batcher::new(encoder, device.pool.clone());
 
     let (parameters, mut outcome) = match stored.as_ref().zip(weights) {
-        Some((card, weights)) => (card.parameters(weights)?.1, plan.outcome(&spec)),
+        Some((card, weights)) => (engines::parameters(card, weights)?.1, plan.outcome(&spec)),
         None => {
             let wire = if network.precision == Precision::Bf16 { Wire::Bf16 } else { Wire::F32 };
             let identity = Identity { model: spec.clone(), data: plan.data_digest() };
@@ -186,7 +186,7 @@ pub fn run(
 impl Plan {
     /// Default sizes follow the number of rows, unless the `weights` to start from were trained on another number.
     fn spec(&self, inputs: usize, weights: Option<&[u8]>) -> ModelSpec {
-        let for_rows = |rows| engines::spec(&self.config, inputs, self.classes.len(), rows);
+        let for_rows = |rows| sizes::spec(&self.config, inputs, self.classes.len(), rows);
         let own = for_rows(self.rank_rows[0].iter().sum());
         let fits = |spec: &ModelSpec| {
             let read = |file| firesteel_formats::read_weights(file, &firesteel_torch::layout(spec)?);

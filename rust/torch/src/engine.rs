@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use firesteel_kernels::{Isa, Matrix, values, values_mut, width_of};
-use firesteel_train::engine::{Batch, Engine, Noise, Targets, Verdict};
-use firesteel_train::model::{Layout, MAX_STEPS, ModelSpec};
-use firesteel_train::objective;
-use firesteel_train::{Error, Result};
+use firesteel_model::engine::{Batch, Engine, Noise, Targets, Verdict};
+use firesteel_model::network::{Layout, MAX_STEPS, ModelSpec};
+use firesteel_model::objective;
+use firesteel_model::{Error, Result};
 use tch::{Cuda, Device, Kind, Tensor};
 
 use crate::models::{self, Model};

@@ -10,9 +10,9 @@ mod models;
 #[cfg(feature = "libtorch")]
 mod pass;
 
-use firesteel_train::engine::Engine;
-use firesteel_train::model::{Layout, ModelSpec};
-use firesteel_train::{Error, Result};
+use firesteel_model::engine::Engine;
+use firesteel_model::network::{Layout, ModelSpec};
+use firesteel_model::{Error, Result};
 
 /// Whether this build can run [`engine`].
 pub const AVAILABLE: bool = cfg!(feature = "libtorch");

@@ -7,9 +7,9 @@ use std::cell::Cell;
 use std::collections::HashMap;
 use std::ops::Range;
 
-use firesteel_train::engine::{Batch, Inputs, Noise};
-use firesteel_train::model::ModelSpec;
-use firesteel_train::random::{Purpose, Random};
+use firesteel_model::engine::{Batch, Inputs, Noise};
+use firesteel_model::network::ModelSpec;
+use firesteel_model::random::{Purpose, Random};
 use tch::{Device, Tensor};
 
 pub(crate) type Weights = HashMap<String, Tensor>;

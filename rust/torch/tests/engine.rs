@@ -1,12 +1,12 @@
 //! What the engine promises beyond PyTorch's arithmetic, which rust/parity checks.
 #![cfg(feature = "libtorch")]
 
+use firesteel_model::Error;
+use firesteel_model::engine::{Batch, Engine, Inputs, Noise, Targets};
+use firesteel_model::network::{MAX_STEPS, ModelSpec, ModelType};
+use firesteel_model::objective::Classification;
+use firesteel_model::random::{Purpose, Random};
 use firesteel_torch::{engine, layout};
-use firesteel_train::Error;
-use firesteel_train::engine::{Batch, Engine, Inputs, Noise, Targets};
-use firesteel_train::model::{MAX_STEPS, ModelSpec, ModelType};
-use firesteel_train::objective::Classification;
-use firesteel_train::random::{Purpose, Random};
 
 const INPUTS: usize = 3;
 const NOISE: Noise = Noise { key: 7, first_row: 0 };

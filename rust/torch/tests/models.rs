@@ -1,5 +1,5 @@
+use firesteel_model::network::{ModelSpec, ModelType};
 use firesteel_torch::layout;
-use firesteel_train::model::{ModelSpec, ModelType};
 
 fn spec(model_type: &str) -> ModelSpec {
     ModelSpec {

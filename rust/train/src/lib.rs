@@ -2,15 +2,10 @@
 //! [`engine::Engine`] supplies.
 
 pub mod assess;
-pub mod encoder;
-pub mod engine;
-mod error;
 pub mod feed;
 pub mod fit;
-pub mod model;
 pub mod objective;
 pub mod outcome;
-pub mod random;
 pub mod step;
 
-pub use error::{Error, Result};
+pub use firesteel_model::{Error, Result, encoder, engine, network, random};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::Task;
+use crate::network::Task;
 
 /// The objective's figures, by names that start with `train_` or `val_`.
 pub type Metrics = BTreeMap<String, f64>;

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use firesteel_train::random::{Purpose, Random};
+use firesteel_model::random::{Purpose, Random};
 
 const HEADER: &str = "IPV4_SRC_ADDR,L4_SRC_PORT,IPV4_DST_ADDR,L4_DST_PORT,PROTOCOL,L7_PROTO,IN_BYTES,IN_PKTS,\
 OUT_BYTES,OUT_PKTS,TCP_FLAGS,CLIENT_TCP_FLAGS,SERVER_TCP_FLAGS,FLOW_DURATION_MILLISECONDS,DURATION_IN,DURATION_OUT,\

@@ -1,6 +1,6 @@
 //! [`Description`]'s arithmetic as ONNX nodes. Every tensor is `[batch, steps, _]`.
 
-use firesteel_train::encoder::{Description, OneHot};
+use firesteel_model::encoder::{Description, OneHot};
 
 use super::graph::{Graph, Value};
 

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use firesteel_train::Result;
-use firesteel_train::encoder::Encoder;
+use firesteel_model::Result;
+use firesteel_model::encoder::Encoder;
 use serde::Deserialize;
 
 use super::graph::{Attribute, Axis, Graph, ML, Type, Value};

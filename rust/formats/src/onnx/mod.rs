@@ -9,9 +9,9 @@ mod graph;
 mod inputs;
 mod network;
 
-use firesteel_train::Result;
-use firesteel_train::encoder::Encoder;
-use firesteel_train::model::{Layout, ModelSpec, Task};
+use firesteel_model::Result;
+use firesteel_model::encoder::Encoder;
+use firesteel_model::network::{Layout, ModelSpec, Task};
 use serde_json::json;
 
 use crate::invalid;

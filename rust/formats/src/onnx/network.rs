@@ -1,7 +1,7 @@
 //! The models' forward passes as ONNX nodes, from `[batch, steps, inputs]` to `[batch, classes]`.
 
-use firesteel_train::Result;
-use firesteel_train::model::{Cell, Layout, ModelSpec, ModelType, Task};
+use firesteel_model::Result;
+use firesteel_model::network::{Cell, Layout, ModelSpec, ModelType, Task};
 
 use super::graph::{Attribute, Graph, Value};
 use crate::invalid;

@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 
-use firesteel_train::Result;
+use firesteel_model::Result;
 
 use crate::{damaged, invalid};
 

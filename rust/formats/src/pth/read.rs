@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::io::Cursor;
 
-use firesteel_train::Result;
-use firesteel_train::model::Layout;
+use firesteel_model::Result;
+use firesteel_model::network::Layout;
 use zip::{CompressionMethod, ZipArchive};
 
 use super::pickle::{self, Id, Pickle, Value};

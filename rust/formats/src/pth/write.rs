@@ -1,6 +1,6 @@
 use std::io::{Cursor, Write};
 
-use firesteel_train::model::{Layout, Tensor};
+use firesteel_model::network::{Layout, Tensor};
 use zip::result::ZipResult;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, DateTime, ZipWriter};

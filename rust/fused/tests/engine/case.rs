@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use firesteel_fused::Options;
-use firesteel_train::engine::{Batch, Engine, Inputs, Noise, Targets};
-use firesteel_train::model::{Layout, ModelSpec};
-use firesteel_train::objective::Classification;
-use firesteel_train::random::{Purpose, Random};
-use firesteel_train::step::Pool;
+use firesteel_model::Pool;
+use firesteel_model::engine::{Batch, Engine, Inputs, Noise, Targets};
+use firesteel_model::network::{Layout, ModelSpec};
+use firesteel_model::objective::Classification;
+use firesteel_model::random::{Purpose, Random};
 
 pub const MODELS: [&str; 5] = ["rnn", "gru", "lstm", "transformer", "mlp"];
 pub const NOISE: Noise = Noise { key: 7, first_row: 0 };

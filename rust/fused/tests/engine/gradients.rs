@@ -1,7 +1,7 @@
 use firesteel_fused::{Isa, Options};
-use firesteel_train::engine::{Batch, Inputs, Noise, Targets};
-use firesteel_train::model::ModelSpec;
-use firesteel_train::random::{Purpose, Random};
+use firesteel_model::engine::{Batch, Inputs, Noise, Targets};
+use firesteel_model::network::ModelSpec;
+use firesteel_model::random::{Purpose, Random};
 
 use crate::case::{Case, MODELS, NOISE, relative_error, spec};
 use crate::reference::Reference;

@@ -1,9 +1,9 @@
 use firesteel_fused::{Isa, Options, engine_behind};
-use firesteel_train::encoder::{Bins, Description, Encoder, OneHot, Scaled};
-use firesteel_train::engine::{Batch, Inputs};
-use firesteel_train::model::ModelSpec;
-use firesteel_train::random::{Purpose, Random};
-use firesteel_train::step::Pool;
+use firesteel_model::Pool;
+use firesteel_model::encoder::{Bins, Description, Encoder, OneHot, Scaled};
+use firesteel_model::engine::{Batch, Inputs};
+use firesteel_model::network::ModelSpec;
+use firesteel_model::random::{Purpose, Random};
 
 use crate::case::{Case, MODELS, relative_error, spec};
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use firesteel_fused::{Isa, Options};
 use firesteel_train::engine::{Batch, Engine, Inputs, Targets};
-use firesteel_train::model::{Layout, ModelSpec};
+use firesteel_train::network::{Layout, ModelSpec};
 use firesteel_train::objective::{Classification, Objective, Regression};
 use firesteel_train::step::Pool;
 use serde::Deserialize;

@@ -13,7 +13,7 @@ const NOISE: Noise = Noise { key: 1, first_row: 0 };
 #[ignore = "needs PyTorch: ./run.sh test parity"]
 fn every_model_has_a_pytorch_twin() {
     let tested: HashSet<_> = Case::all().map(|case| case.spec.model_type).collect();
-    for model_type in firesteel_train::model::ModelType::names() {
+    for model_type in firesteel_train::network::ModelType::names() {
         assert!(tested.contains(model_type), "add {model_type} to reference/twins.py and reference/fixtures.py");
     }
 }

@@ -4,7 +4,7 @@ use std::fs;
 
 use firesteel_formats::{onnx, pth, safetensors, tensorboard};
 use firesteel_train::encoder::{Bins, Description, Encoder, OneHot, Scaled};
-use firesteel_train::model::{ModelSpec, Task};
+use firesteel_train::network::{ModelSpec, Task};
 use serde_json::{Value, json};
 
 use crate::case::{Case, Rows, folder};

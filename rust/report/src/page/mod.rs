@@ -9,7 +9,7 @@ mod regression;
 mod run;
 
 use firesteel_train::Result;
-use firesteel_train::model::Task;
+use firesteel_train::network::Task;
 use firesteel_train::outcome::Outcome;
 
 use crate::{Context, figures};

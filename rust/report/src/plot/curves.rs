@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use firesteel_train::Result;
-use firesteel_train::model::Task;
+use firesteel_train::network::Task;
 use firesteel_train::outcome::{Detection, Epoch, Outcome};
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;

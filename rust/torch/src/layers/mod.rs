@@ -5,7 +5,7 @@ mod recurrent;
 
 use std::ops::Range;
 
-use firesteel_train::model::Tensor;
+use firesteel_model::network::Tensor;
 
 /// The part of a tensor that can have a gradient when no row has more than `max_steps` steps. It goes by the names
 /// that PyTorch gives these layers' tensors; any other tensor is live as a whole.

@@ -1,7 +1,7 @@
 //! Written out, because libtorch's own recurrent layers draw dropout from the process-wide generator and multiply
 //! by the zero state of the first step.
 
-use firesteel_train::model::Cell;
+use firesteel_model::network::Cell;
 use tch::Tensor;
 
 use crate::pass::Pass;

@@ -1,7 +1,7 @@
 //! `nn.GRU`, then one linear layer on a weighted mean of its outputs. Additive attention gives the weights.
 
-use firesteel_train::Result;
-use firesteel_train::model::{Cell, Init, Layout, ModelSpec};
+use firesteel_model::Result;
+use firesteel_model::network::{Cell, Init, Layout, ModelSpec};
 
 pub fn layout(spec: &ModelSpec) -> Result<Layout> {
     let width = spec.recurrent_width();

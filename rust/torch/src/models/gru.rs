@@ -1,13 +1,13 @@
 //! `nn.GRU`, then two linear layers on its final state.
 
-use firesteel_train::model::{self, Layout, ModelSpec};
-use firesteel_train::{Error, Result};
+use firesteel_model::network::{self, Layout, ModelSpec};
+use firesteel_model::{Error, Result};
 
 pub fn layout(spec: &ModelSpec) -> Result<Layout> {
     if spec.hidden_size < 2 {
         return Err(Error::Invalid("a gru needs a hidden_size of 2 or more: its head is half as wide".into()));
     }
-    Ok(model::gru(spec))
+    Ok(network::gru(spec))
 }
 
 #[cfg(feature = "libtorch")]

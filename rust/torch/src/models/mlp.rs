@@ -1,14 +1,14 @@
 //! Linear layers with ReLU, shared by the members of an ensemble. Each member scales the first layer's outputs in its
 //! own way, and has its own head.
 
-use firesteel_train::model::{self, Layout, ModelSpec};
-use firesteel_train::{Error, Result};
+use firesteel_model::network::{self, Layout, ModelSpec};
+use firesteel_model::{Error, Result};
 
 pub fn layout(spec: &ModelSpec) -> Result<Layout> {
     if spec.members == 0 {
         return Err(Error::Invalid("an mlp needs at least one member (members)".into()));
     }
-    Ok(model::mlp(spec))
+    Ok(network::mlp(spec))
 }
 
 #[cfg(feature = "libtorch")]

@@ -7,8 +7,8 @@ mod mlp;
 mod rnn;
 mod transformer;
 
-use firesteel_train::Result;
-use firesteel_train::model::{Layout, ModelSpec, ModelType};
+use firesteel_model::Result;
+use firesteel_model::network::{Layout, ModelSpec, ModelType};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Model {

@@ -1,10 +1,10 @@
 //! `nn.RNN`, then one linear layer on its final state.
 
-use firesteel_train::Result;
-use firesteel_train::model::{self, Layout, ModelSpec};
+use firesteel_model::Result;
+use firesteel_model::network::{self, Layout, ModelSpec};
 
 pub fn layout(spec: &ModelSpec) -> Result<Layout> {
-    Ok(model::rnn(spec))
+    Ok(network::rnn(spec))
 }
 
 #[cfg(feature = "libtorch")]

@@ -1,7 +1,7 @@
 //! Learned positions and `nn.TransformerEncoder` (post-norm, ReLU), then one linear layer on the mean over the steps.
 
-use firesteel_train::model::{self, Layout, ModelSpec};
-use firesteel_train::{Error, Result};
+use firesteel_model::network::{self, Layout, ModelSpec};
+use firesteel_model::{Error, Result};
 
 pub fn layout(spec: &ModelSpec) -> Result<Layout> {
     let ModelSpec { hidden_size, num_heads, .. } = spec;
@@ -12,7 +12,7 @@ pub fn layout(spec: &ModelSpec) -> Result<Layout> {
     } else if spec.bidirectional {
         "bidirectional is for the recurrent models, as a transformer sees all steps already: remove it".into()
     } else {
-        return Ok(model::transformer(spec));
+        return Ok(network::transformer(spec));
     };
     Err(Error::Invalid(fault))
 }

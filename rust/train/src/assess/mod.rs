@@ -1,14 +1,12 @@
 //! Scores a model on labelled rows, with every rank taking its share.
 
 mod alarm;
-mod explain;
 mod importance;
 mod overlap;
 
 pub(crate) use alarm::Odds;
-pub use alarm::{Alarm, Softmax};
-pub use explain::contributions;
 use firesteel_collective::Ring;
+pub use firesteel_model::{Alarm, Softmax};
 
 use crate::engine::Engine;
 use crate::feed::{Batcher, Rows, Shards, Split};

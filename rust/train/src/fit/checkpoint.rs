@@ -10,7 +10,7 @@ use firesteel_config::recipe::Recipe;
 use serde::{Deserialize, Serialize};
 
 use super::schedule::Plateau;
-use crate::model::ModelSpec;
+use crate::network::ModelSpec;
 use crate::outcome::Epoch;
 use crate::step::State;
 

@@ -21,8 +21,8 @@ use serde::Serialize;
 use crate::assess::Assessor;
 use crate::engine::Engine;
 use crate::feed::{Batcher, Chances, Shards, Split};
-use crate::model::Layout;
-use crate::objective::Objective;
+use crate::network::Layout;
+use crate::objective::Assessed;
 use crate::outcome::{Epoch, Metrics};
 use crate::random::mix;
 use crate::step::{Pool, Settings, State, Stepper, agree};
@@ -49,7 +49,7 @@ pub trait Journal {
 /// One rank's view of a run.
 pub struct Run<'a, 'b> {
     pub training: &'a Training,
-    pub objective: &'a dyn Objective,
+    pub objective: &'a dyn Assessed,
     pub identity: Identity,
     pub layout: &'a Layout,
     /// The model's classes, and those that only validation or test rows have.

@@ -1,45 +1,18 @@
-//! What a model's outputs mean: the loss that trains them, the figures that judge them, and the answer made of them.
-//!
-//! A row's *label* is 32 bits that only the objective reads: a class's index, or the bits of an `f32`.
+//! The figures that judge a model, for each [`Objective`].
 
 mod classification;
 mod regression;
 
-pub use classification::Classification;
 use firesteel_config::training::Training;
-use firesteel_kernels::{Isa, Verdict, ViewMut};
-pub use regression::{Regression, Target};
+pub use firesteel_model::objective::{Classification, Objective, Regression};
+pub use regression::Target;
 
 use crate::assess::{Alarm, Assessor, Probe};
-use crate::model::{Layout, Task};
+use crate::network::Task;
 use crate::outcome::{Metrics, Tested};
 use crate::{Error, Result};
 
-pub trait Objective: Send + Sync {
-    /// Why these labels cannot be used, where there are so many `classes`.
-    fn refusal(&self, labels: &[u32], classes: usize) -> Option<String>;
-
-    /// Replaces `outputs`, which is `[targets, classes]`, with the gradient of `scale * sum(weight * loss)`, and appends
-    /// each row's verdict. `targets` has each row's label and weight.
-    fn gradient(
-        &self,
-        isa: Isa,
-        classes: usize,
-        targets: &[(u32, f32)],
-        scale: f32,
-        outputs: ViewMut,
-        verdicts: &mut Vec<Verdict>,
-    );
-
-    /// `outputs` is `[members, rows, classes]`. Replaces the first member's with the ensemble's.
-    fn merge(&self, isa: Isa, classes: usize, members: usize, outputs: ViewMut);
-
-    /// Turns stored weights, whose outputs are in the user's units, into those that training works on.
-    fn import(&self, _layout: &Layout, _parameters: &mut [f32]) {}
-
-    /// The reverse of `import`.
-    fn export(&self, _layout: &Layout, _parameters: &mut [f32]) {}
-
+pub trait Assessed: Objective {
     /// The figures of an epoch's training rows, of which this share had a correct verdict.
     fn training_metrics(&self, _correct: f64) -> Metrics {
         Metrics::new()
@@ -54,25 +27,10 @@ pub trait Objective: Send + Sync {
     }
 
     fn test(&self, assessor: &mut Assessor, probe: Probe) -> Result<Tested>;
-
-    /// What one row's prediction costs: 1 for a wrong class, or a number's squared error.
-    fn error(&self, outputs: &[f32], label: u32) -> f64;
-
-    /// The figure that users know, from the mean `error` of some rows.
-    fn error_figure(&self, mean: f64) -> f64 {
-        mean
-    }
-
-    /// For each row of `[rows, classes]`: the prediction, which is NaN unless all outputs are finite, and what else
-    /// the task tells.
-    fn answers(&self, outputs: &[f32], classes: usize) -> Vec<f64>;
-
-    /// What an explanation measures in the `outputs` of a row, or of an altered copy. The row's are `own`.
-    fn evidence(&self, outputs: &[f32], own: &[f32]) -> f64;
 }
 
 /// The objective of a finished model.
-pub fn of_model(task: Task, alarm: Option<Alarm>) -> Box<dyn Objective> {
+pub fn of_model(task: Task, alarm: Option<Alarm>) -> Box<dyn Assessed> {
     match task {
         Task::Classification => Box::new(Classification { alarm, ..Classification::PLAIN }),
         Task::Regression => Box::new(Regression::PLAIN),
@@ -80,12 +38,12 @@ pub fn of_model(task: Task, alarm: Option<Alarm>) -> Box<dyn Objective> {
 }
 
 /// The objective of a run. Regression needs its `target`.
-pub fn of_training(training: &Training, target: Option<Target>) -> Result<Box<dyn Objective>> {
+pub fn of_training(training: &Training, target: Option<Target>) -> Result<Box<dyn Assessed>> {
     match (training.task, target) {
         (Task::Classification, None) => {
             Ok(Box::new(Classification { best_metric: training.best_metric, ..Classification::PLAIN }))
         }
-        (Task::Regression, Some(target)) => Ok(Box::new(Regression::new(training, target))),
+        (Task::Regression, Some(target)) => Ok(Box::new(regression::scaled(training, target))),
         _ => Err(Error::Invalid("the rows were prepared for another training.task: start a new run".into())),
     }
 }

@@ -5,13 +5,11 @@
 //! deferred until someone looks.
 
 mod adamw;
-mod float_mode;
 mod gains;
 mod local;
 mod muon;
 mod optimizer;
 mod pointwise;
-mod pool;
 #[cfg(test)]
 mod tests;
 
@@ -21,13 +19,12 @@ use std::sync::Arc;
 use firesteel_collective::{Ring, Wire};
 pub use firesteel_config::training::Optimizer as OptimizerType;
 use firesteel_kernels::Isa;
-pub use float_mode::FloatMode;
+pub use firesteel_model::{FloatMode, Pool};
 pub use local::Join;
 use optimizer::{Optimizer, Update, carve, pieces, without};
-pub use pool::Pool;
 
 use crate::engine::{Batch, Engine, Noise, Targets, Verdict};
-use crate::model::Layout;
+use crate::network::Layout;
 use crate::random::mix;
 use crate::{Error, Result};
 
@@ -257,15 +254,4 @@ pub(crate) fn agree(ring: &mut Ring, value: u64) -> Result<bool> {
     let mut dissent = [u64::from(sum[0] != mix(value).wrapping_mul(ring.size() as u64))];
     ring.all_reduce_u64(&mut dissent)?;
     Ok(dissent[0] == 0)
-}
-
-impl From<firesteel_collective::Error> for Error {
-    fn from(error: firesteel_collective::Error) -> Self {
-        use firesteel_collective::Error::{Cancelled, Invalid, Lost, Network};
-        match error {
-            Cancelled => Self::Cancelled,
-            Invalid(message) => Self::Invalid(message),
-            Lost { .. } | Network(_) => Self::Peer(error.to_string()),
-        }
-    }
 }

@@ -10,7 +10,7 @@ use super::gains::InputGains;
 use super::muon::Muon;
 use super::{Pool, Settings, State};
 use crate::Result;
-use crate::model::Layout;
+use crate::network::Layout;
 
 /// Values in one piece of pointwise work. Fixed, so that the gradient's norm does not depend on the threads.
 const PIECE: usize = 8192;

@@ -3,7 +3,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::*;
 use crate::engine::Inputs;
-use crate::model::Init;
+use crate::network::Init;
 
 const SIZE: usize = 20_011;
 const LIVE: [Range<usize>; 2] = [3..9_000, 12_000..20_000];

@@ -10,7 +10,7 @@ import firesteel.prepare.Encoder
 import firesteel.{Config, FiresteelException, Json, Storage}
 import org.apache.hadoop.fs.Path
 
-/** A model folder's two files: `model.json`, which rust/runtime/src/card.rs defines, and `weights.safetensors`. */
+/** A model folder's two files: `model.json`, which rust/model/src/card.rs defines, and `weights.safetensors`. */
 private[firesteel] final class StoredModel(val card: String, val weights: Array[Byte]) extends Serializable {
 
   /** The same in every JVM that gets a copy. */

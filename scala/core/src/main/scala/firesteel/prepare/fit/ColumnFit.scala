@@ -4,7 +4,7 @@ import firesteel.Config
 import firesteel.prepare.Vocabulary
 import firesteel.read.Names
 
-/** The inputs that one column gives. rust/train/src/encoder/description.rs defines what they compute. */
+/** The inputs that one column gives. rust/model/src/encoder/description.rs defines what they compute. */
 private[prepare] final case class ColumnFit(
     name: String,
     vocabulary: Option[Vocabulary] = None,

@@ -1,3 +1,5 @@
+//! The error that the crates share. It stands alone so that a model needs no collective, nor the collective a model.
+
 /// The variant tells the caller whether another attempt can help; the text names the cause and the remedy.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

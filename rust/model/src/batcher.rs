@@ -1,11 +1,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Rows;
-use crate::Result;
 use crate::encoder::Encoder;
 use crate::engine::{Batch, Engine, Inputs};
-use crate::step::{FloatMode, Pool};
+use crate::{FloatMode, Pool, Result, Rows};
 
 /// Time steps that one call scores, unless a single row has more.
 const SCORING_STEPS: usize = 1024;
@@ -29,7 +27,7 @@ impl Batcher {
     }
 
     /// The values stay raw if the engine `encodes` them itself.
-    pub(crate) fn batch<'a>(&'a mut self, rows: &'a Rows, range: Range<usize>, encodes: bool) -> Batch<'a> {
+    pub fn batch<'a>(&'a mut self, rows: &'a Rows, range: Range<usize>, encodes: bool) -> Batch<'a> {
         let starts = &rows.starts[range.start..=range.end];
         let span = starts[0] as usize..starts[range.len()] as usize;
         let raw = &rows.values[span.clone()];

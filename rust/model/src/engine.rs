@@ -6,7 +6,7 @@ pub use firesteel_kernels::Verdict;
 use firesteel_kernels::{Isa, ViewMut};
 
 use crate::Result;
-use crate::model::ModelSpec;
+use crate::network::ModelSpec;
 use crate::objective::Objective;
 
 /// Encoded inputs, one vector of `ModelSpec::inputs` values for each time step.
@@ -84,7 +84,7 @@ impl Targets<'_> {
     }
 }
 
-/// `parameters` and `gradients` are flat buffers in the model's [`crate::model::Layout`].
+/// `parameters` and `gradients` are flat buffers in the model's [`crate::network::Layout`].
 pub trait Engine: Send {
     fn name(&self) -> &'static str;
 

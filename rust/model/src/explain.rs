@@ -1,9 +1,8 @@
 //! Why a row got its prediction: how far the evidence falls when one raw column is given its typical value.
 
-use crate::Result;
 use crate::engine::Engine;
-use crate::feed::{Batcher, Rows};
 use crate::objective::Objective;
+use crate::{Batcher, Result, Rows};
 
 /// Values in the altered rows that are scored at a time.
 const MOST_VALUES: usize = 1 << 18;

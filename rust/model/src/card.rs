@@ -1,12 +1,12 @@
 //! `model.json`: all that prediction needs besides the weights.
 
-use firesteel_train::assess::Alarm;
-use firesteel_train::encoder::Encoder;
-use firesteel_train::model::{Layout, ModelSpec, Task};
-use firesteel_train::objective::{self, Objective};
-use firesteel_train::{Error, Result};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+
+use crate::encoder::Encoder;
+use crate::network::{ModelSpec, Task};
+use crate::objective::{self, Objective};
+use crate::{Alarm, Error, Result};
 
 /// Version 2 adds regression. A classifier is written as version 1, which every release reads.
 const VERSION: u64 = 2;
@@ -14,29 +14,18 @@ const VERSION: u64 = 2;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Card {
     format_version: u64,
-    pub(crate) model: ModelSpec,
+    pub model: ModelSpec,
     /// A regressor has none.
-    pub(crate) classes: Vec<String>,
-    pub(crate) alarm: Option<Alarm>,
+    pub classes: Vec<String>,
+    pub alarm: Option<Alarm>,
     /// Of `weights.safetensors`.
     weights_crc32: u32,
     /// Kept as Spark wrote it, because part of it is for Spark alone.
     encoder: Value,
 }
 
-/// Whether the model of this `model.json` runs on the torch engine only.
-pub fn model_needs_libtorch(json: &str) -> bool {
-    Card::parse(json).is_ok_and(|card| !firesteel_fused::covers(&card.model))
-}
-
 impl Card {
-    pub(crate) fn new(
-        model: ModelSpec,
-        classes: Vec<String>,
-        alarm: Option<Alarm>,
-        encoder: Value,
-        weights: &[u8],
-    ) -> Self {
+    pub fn new(model: ModelSpec, classes: Vec<String>, alarm: Option<Alarm>, encoder: Value, weights: &[u8]) -> Self {
         let format_version = if model.task == Task::Classification { 1 } else { VERSION };
         Self { format_version, model, classes, alarm, weights_crc32: crc32fast::hash(weights), encoder }
     }
@@ -59,29 +48,27 @@ impl Card {
         Ok(card)
     }
 
-    pub(crate) fn objective(&self) -> Box<dyn Objective> {
+    pub fn objective(&self) -> Box<dyn Objective> {
         objective::of_model(self.model.task, self.alarm)
     }
 
     /// Whether some column's categories differ by letter case.
-    pub(crate) fn matches_case(&self) -> bool {
+    pub fn matches_case(&self) -> bool {
         let categories = self.encoder["source"]["categories"].as_object();
         categories.into_iter().flatten().any(|(_, column)| column["match_case"] == true)
     }
 
-    pub(crate) fn encoder(&self) -> Result<Encoder> {
+    pub fn encoder(&self) -> Result<Encoder> {
         Encoder::from_json(&self.encoder.to_string())
     }
 
-    /// The layout and the parameters in this model's `weights.safetensors`.
-    pub(crate) fn parameters(&self, weights: &[u8]) -> Result<(Layout, Vec<f32>)> {
+    /// Refuses a `weights.safetensors` that is not this model's.
+    pub fn check_weights(&self, weights: &[u8]) -> Result<()> {
         if crc32fast::hash(weights) != self.weights_crc32 {
             let text =
                 "weights.safetensors is damaged, or is not the file that model.json belongs to: copy the model again";
             return Err(Error::Invalid(text.into()));
         }
-        let layout = firesteel_torch::layout(&self.model)?;
-        let parameters = firesteel_formats::read_weights(weights, &layout)?;
-        Ok((layout, parameters))
+        Ok(())
     }
 }

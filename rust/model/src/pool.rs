@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle, Thread};
 use std::time::{Duration, Instant};
 
-use super::FloatMode;
+use crate::FloatMode;
 
 const SPIN: Duration = Duration::from_micros(500);
 

@@ -1,4 +1,4 @@
-use crate::model::MAX_STEPS;
+use crate::network::MAX_STEPS;
 use crate::random::mix;
 use crate::{Error, Result};
 
@@ -30,11 +30,11 @@ impl Rows {
         self.labels.is_empty()
     }
 
-    pub(crate) fn span(&self, row: usize) -> std::ops::Range<usize> {
+    pub fn span(&self, row: usize) -> std::ops::Range<usize> {
         self.starts[row] as usize..self.starts[row + 1] as usize
     }
 
-    pub(crate) fn clear(&mut self) {
+    pub fn clear(&mut self) {
         self.starts.truncate(1);
         self.values.clear();
         self.indices.iter_mut().for_each(Vec::clear);
@@ -42,7 +42,7 @@ impl Rows {
         self.weights.clear();
     }
 
-    pub(crate) fn push(&mut self, from: &Self, row: usize) {
+    pub fn push(&mut self, from: &Self, row: usize) {
         self.values.extend_from_slice(&from.values[from.span(row)]);
         if let Some(indices) = &from.indices {
             self.indices.get_or_insert_default().extend_from_slice(&indices[from.span(row)]);
@@ -53,7 +53,7 @@ impl Rows {
     }
 
     /// Equal for rows with equal features.
-    pub(crate) fn hash(&self, row: usize) -> u64 {
+    pub fn hash(&self, row: usize) -> u64 {
         let indices = self.indices.as_ref().map(|indices| &indices[self.span(row)]);
         let entries = self.values[self.span(row)].iter().enumerate().map(|(at, value)| {
             let column = indices.map_or(at as u64, |indices| indices[at].into());

@@ -1,0 +1,74 @@
+//! One output for each class, trained by cross-entropy.
+
+use firesteel_config::training::Metric;
+use firesteel_kernels::{Isa, Verdict, ViewMut, cross_entropy, log_mean_softmax};
+
+use super::Objective;
+use crate::{Alarm, Softmax};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Classification {
+    pub alarm: Option<Alarm>,
+    pub best_metric: Metric,
+}
+
+impl Classification {
+    /// Predicts the likeliest class.
+    pub const PLAIN: Self = Self { alarm: None, best_metric: Metric::Accuracy };
+}
+
+impl Objective for Classification {
+    fn refusal(&self, labels: &[u32], classes: usize) -> Option<String> {
+        let label = labels.iter().find(|&&label| label as usize >= classes)?;
+        Some(format!("a row has the label {label}, but there are only {classes} classes"))
+    }
+
+    fn gradient(
+        &self,
+        isa: Isa,
+        classes: usize,
+        targets: &[(u32, f32)],
+        scale: f32,
+        outputs: ViewMut,
+        verdicts: &mut Vec<Verdict>,
+    ) {
+        cross_entropy(isa, classes, targets, scale, outputs, verdicts);
+    }
+
+    /// The logarithms of the members' mean probabilities.
+    fn merge(&self, isa: Isa, classes: usize, members: usize, outputs: ViewMut) {
+        log_mean_softmax(isa, classes, members, outputs);
+    }
+
+    fn error(&self, outputs: &[f32], label: u32) -> f64 {
+        let mut softmax = Softmax::default();
+        softmax.set(outputs);
+        f64::from(softmax.decide(self.alarm) != label as usize)
+    }
+
+    /// The class, the logits and the probabilities.
+    fn answers(&self, outputs: &[f32], classes: usize) -> Vec<f64> {
+        let (mut all, mut softmax) = (Vec::with_capacity(3 * outputs.len()), Softmax::default());
+        for logits in outputs.chunks(classes) {
+            softmax.set(logits);
+            all.push(if softmax.is_finite() { softmax.decide(self.alarm) as f64 } else { f64::NAN });
+            all.extend(logits.iter().map(|&logit| f64::from(logit)).chain(softmax.probabilities()));
+        }
+        all
+    }
+
+    /// The log-odds of an alarm where there is a benign class, and else those of the row's likeliest class.
+    fn evidence(&self, outputs: &[f32], own: &[f32]) -> f64 {
+        match self.alarm {
+            Some(alarm) => -log_odds(outputs, alarm.benign),
+            None => log_odds(outputs, (0..own.len()).max_by(|&a, &b| own[a].total_cmp(&own[b])).unwrap_or(0)),
+        }
+    }
+}
+
+/// Of `class` against all others together.
+fn log_odds(logits: &[f32], class: usize) -> f64 {
+    let others = || logits.iter().enumerate().filter(|(other, _)| *other != class).map(|(_, &logit)| logit);
+    let largest = others().fold(f32::NEG_INFINITY, f32::max);
+    f64::from(logits[class] - largest - others().map(|logit| (logit - largest).exp()).sum::<f32>().ln())
+}
