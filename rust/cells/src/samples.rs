@@ -1,0 +1,159 @@
+//! From records to a model's raw values.
+
+use std::collections::HashMap;
+
+use crate::vectors::Vectors;
+use crate::{Cell, Error, Features, Records, Result, Source, Value, Watch, limits};
+
+/// The raw values of some records, in their order. A record that cannot be scored has a stand-in.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Samples {
+    /// Row `r` has `values[starts[r]..starts[r + 1]]`: `[steps, columns]` if dense, else the entries of one step.
+    pub starts: Vec<u32>,
+    pub values: Vec<f32>,
+    /// For sparse rows, the column of each value.
+    pub indices: Option<Vec<u32>>,
+    /// The rows, ascending, that have no fault of their own but whose vectors do not fit, each with the reason.
+    pub refused: Vec<(usize, Error)>,
+}
+
+/// Text that was slow to read, with what it gave. Words repeat.
+type Known<'a> = HashMap<(usize, &'a str), (f32, bool)>;
+
+impl Source {
+    /// `places` says where the records have each of `names`, or for text the vector that Spark made of it. A model of
+    /// windows gets each row's own step. Rows without a fault are noted in `watch`.
+    pub fn samples(&self, records: &Records, places: &[usize], mut watch: Option<&mut Watch>) -> Samples {
+        let (mut samples, mut known) = (self.no_samples(records.len()), Known::new());
+        for row in 0..records.len() {
+            if records.fault(row).is_some() {
+                samples.stand_in(self.columns);
+            } else if self.is_raw() {
+                let values = places.iter().map(|&place| records.value(row, place));
+                self.step(values, &mut known, &mut samples.values, watch.as_deref_mut());
+            } else if let Err(error) = self.vector(records.value(row, places[0]), &mut samples) {
+                samples.refused.push((row, error));
+                samples.stand_in(self.columns);
+            }
+            samples.end_row();
+        }
+        samples
+    }
+
+    /// For records that have whole windows in the column at `place`: a list of steps, each a list of the values of
+    /// `names`. Only the last step is noted in `watch`, since the earlier ones are rows of their own.
+    pub fn windows(&self, records: &Records, place: usize, mut watch: Option<&mut Watch>) -> Result<Samples> {
+        let (mut samples, mut known) = (self.no_samples(records.len()), Known::new());
+        for row in 0..records.len() {
+            if records.fault(row).is_some() {
+                samples.stand_in(self.columns);
+            } else {
+                for (is_last, step) in steps(records.value(row, place), self.columns)? {
+                    self.step(step.iter(), &mut known, &mut samples.values, watch.as_deref_mut().filter(|_| is_last));
+                }
+            }
+            samples.end_row();
+        }
+        Ok(samples)
+    }
+
+    pub(crate) fn no_samples(&self, rows: usize) -> Samples {
+        let values = Vec::with_capacity(if self.is_raw() { rows * self.columns } else { 0 });
+        Samples { starts: vec![0], values, indices: self.sparse.then(Vec::new), refused: Vec::new() }
+    }
+
+    #[inline]
+    fn step<'a>(
+        &self,
+        values: impl Iterator<Item = Value<'a>>,
+        known: &mut Known<'a>,
+        out: &mut Vec<f32>,
+        mut watch: Option<&mut Watch>,
+    ) {
+        let start = out.len();
+        out.extend(values.zip(&self.vocabularies).enumerate().map(|(column, (value, vocabulary))| {
+            if vocabulary.is_none()
+                && let Some(Cell::Number(number)) = self.rules.quick(value)
+            {
+                return Cell::narrow(number);
+            }
+            let (raw, is_miss) = match value {
+                Value::Text(text) => *known.entry((column, text)).or_insert_with(|| self.read(column, value)),
+                _ => self.read(column, value),
+            };
+            if is_miss && let Some(watch) = &mut watch {
+                watch.miss(column, || value.text().unwrap_or_default());
+            }
+            raw
+        }));
+        if let Some(watch) = watch {
+            watch.count(self, &out[start..]);
+        }
+    }
+
+    fn vector(&self, value: Value, samples: &mut Samples) -> Result<()> {
+        let name = if self.features == Features::Text { "of text" } else { &self.names[0] };
+        let mut found = Vectors::default();
+        if !found.append(value, name)? {
+            return Err(Error(format!("the column {name} is null or empty in a row: filter such rows out")));
+        }
+        let (width, columns) = (found.width, self.columns);
+        if width != columns {
+            return Err(Error(format!("the column {name} has vectors of {width} values, and the model needs {columns}")));
+        }
+        let is_sparse = width > limits::ALWAYS_DENSE && found.indices.len() == found.values.len();
+        if self.sparse && !is_sparse {
+            return Err(Error(format!("the column {name} has sequences; the model needs vectors of {columns} values")));
+        }
+        samples.extend(&found.values, is_sparse.then_some(&found.indices), columns);
+        Ok(())
+    }
+}
+
+/// Each step of a window, with whether it is the last.
+pub(crate) fn steps(window: Value<'_>, width: usize) -> Result<Vec<(bool, crate::List<'_>)>> {
+    let refuse = || Error(format!("a window must be a list of time steps with {width} values each"));
+    let Value::List(steps) = window else { return Err(refuse()) };
+    let each = steps.iter().enumerate().map(|(at, step)| match step {
+        Value::List(values) if values.len() == width => Ok((at + 1 == steps.len(), values)),
+        _ => Err(refuse()),
+    });
+    if steps.is_empty() { Err(refuse()) } else { each.collect() }
+}
+
+impl Samples {
+    pub fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    pub fn row(&self, row: usize) -> &[f32] {
+        &self.values[self.starts[row] as usize..self.starts[row + 1] as usize]
+    }
+
+    /// Adds to the current row. Sparse values are spread over `width`, unless these samples are sparse too.
+    pub(crate) fn extend(&mut self, values: &[f32], indices: Option<&[u32]>, width: usize) {
+        match (indices, &mut self.indices) {
+            (Some(indices), None) => {
+                let start = self.values.len();
+                self.values.resize(start + width, 0.0);
+                indices.iter().zip(values).for_each(|(&index, &value)| self.values[start + index as usize] = value);
+            }
+            (indices, own) => {
+                self.values.extend_from_slice(values);
+                own.iter_mut().for_each(|own| own.extend_from_slice(indices.unwrap_or_default()));
+            }
+        }
+    }
+
+    pub(crate) fn end_row(&mut self) {
+        self.starts.push(u32::try_from(self.values.len()).expect("a batch has under 2^32 values"));
+    }
+
+    fn stand_in(&mut self, width: usize) {
+        self.extend(&[], Some(&[]), width);
+    }
+}
