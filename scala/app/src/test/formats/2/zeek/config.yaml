@@ -1,0 +1,3 @@
+encoder: {bins: 2, thresholds: 6}
+training: {model_type: gru, epochs: 12, batch_size: 32, num_processes: 1, threads: 1, importance_rows: 0, max_false_alarm_rate: 0.1, optimizer: muon, learning_rate: 0.03}
+model_params: {default: {hidden_size: 8, num_layers: 1}}
