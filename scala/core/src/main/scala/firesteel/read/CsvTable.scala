@@ -14,7 +14,7 @@ private[firesteel] abstract class TextTable(spark: SparkSession) extends Table {
   protected def declared: Map[String, String] = Map.empty
 
   final lazy val schema: StructType = StructType(names.zipWithIndex.map { case (name, column) =>
-    StructField(name, kind(column), metadata = declared.get(name).fold(Metadata.empty)(Types.declaring))
+    StructField(name, kind(column), metadata = declared.get(name).fold(Metadata.empty)(Types.declaring(_)))
   })
 
   final def frame: DataFrame = {

@@ -10,15 +10,21 @@ private[firesteel] object Types {
   val Time: String = "time"
   val Category: String = "category"
   val Index: String = "index"
+  val Address: String = "address"
+
+  /** Zeek, Suricata, nfdump or Argus wrote the column, as against someone who labelled their log. */
+  val Sensor: String = "sensor"
 
   /** The file lacks the column, and the reader has added it. */
   val Absent: String = "absent"
 
   private val Key = "firesteel.declared"
 
-  def declaring(kind: String): Metadata = new MetadataBuilder().putString(Key, kind).build()
+  def declaring(kinds: String*): Metadata =
+    if (kinds.isEmpty) Metadata.empty else new MetadataBuilder().putString(Key, kinds.mkString(",")).build()
+
   def declares(field: StructField, kind: String): Boolean =
-    field.metadata.contains(Key) && field.metadata.getString(Key) == kind
+    field.metadata.contains(Key) && field.metadata.getString(Key).split(',').contains(kind)
 
   def isVector(kind: DataType): Boolean = kind match {
     case ArrayType(element, _) => element.isInstanceOf[NumericType]
