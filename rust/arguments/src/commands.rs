@@ -39,11 +39,16 @@ fn of_training() -> [Arg; 2] {
     ]
 }
 
+fn model() -> Arg {
+    option("model", "DIR", "A run's result folder, or a model saved from Spark ML").required(true)
+}
+
 fn of_a_model() -> [Arg; 2] {
-    [
-        option("model", "DIR", "A run's result folder, or a model saved from Spark ML").required(true),
-        option("input", "PATH", "The rows, in any format that training reads").required(true),
-    ]
+    [model(), option("input", "PATH", "The rows, in any format that training reads").required(true)]
+}
+
+fn explain() -> Arg {
+    switch("explain", "Add `explanation`: each alarm's leading columns, with their values and contributions")
 }
 
 fn of_every_command() -> [Arg; 4] {
@@ -95,15 +100,38 @@ pub(crate) fn all() -> Command {
         command(
             "predict",
             "Add a trained model's prediction to each row",
-            "Columns are matched by name. Every row is kept, and gains `prediction` (the class name) and \
-             `probability` (of that class). A regressor adds only `prediction`, its number.",
-            of_a_model(),
-        )
-        .arg(
-            option("output", "PATH", "A .csv, .tsv or .jsonl file, each also with .gz, or a .parquet folder")
+            "Columns are matched by name. Every row is kept, and gains `prediction` (the class name), `probability` \
+             (of that class) and, with a benign class, `score` (1 - P(benign)). A regressor adds only `prediction`, \
+             its number. Local text files and pipes need neither Java nor Spark. See docs/scoring.md.",
+            [
+                model(),
+                option("input", "PATH", "The rows, in any format that training reads, or - for standard input")
+                    .required(true),
+                option(
+                    "output",
+                    "PATH",
+                    "A .csv, .tsv or .jsonl file, each also with .gz, a .parquet folder, or - for JSON Lines on \
+                     standard output",
+                )
                 .required(true),
-        )
-        .arg(switch("explain", "Add `explanation`: each alarm's leading columns, with their values and contributions")),
+                explain(),
+                switch("alerts-only", "Write only the alarms").alias("alerts_only"),
+                switch("follow", "Keep reading a log as it grows and rotates, and go on there after a restart"),
+            ],
+        ),
+        command(
+            "serve",
+            "Answer requests for predictions over HTTP",
+            "It speaks MLflow's scoring protocol, and needs neither Java nor Spark. SIGHUP loads the model again. See \
+             docs/scoring.md.",
+            [
+                model(),
+                option("port", "N", "The port to listen on; 0 takes a free one").required(true),
+                option("host", "ADDRESS", "Any address but loopback needs a token in FIRESTEEL_TOKEN")
+                    .default_value("127.0.0.1"),
+                explain(),
+            ],
+        ),
         command("evaluate", "Test a trained model on labelled rows", "See docs/spark-ml.md.", of_a_model())
             .arg(output_dir("Where the report goes").required(true)),
         command(

@@ -23,6 +23,7 @@ pub enum Command {
     Client,
     Compare,
     Predict,
+    Serve,
     Evaluate,
     Calibrate,
     Novelty,

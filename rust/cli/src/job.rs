@@ -119,7 +119,7 @@ fn bytes_under(path: &Path, depth: usize) -> Option<u64> {
 fn config_file(arguments: &CommandLine, installation: &Installation) -> Option<PathBuf> {
     let optional = matches!(
         arguments.command,
-        Command::Predict | Command::Evaluate | Command::Calibrate | Command::Text | Command::Shell
+        Command::Predict | Command::Serve | Command::Evaluate | Command::Calibrate | Command::Text | Command::Shell
     ) || arguments.has("--replay");
     if arguments.config.is_some() || (optional && arguments.profile.is_none()) {
         return arguments.config.clone();

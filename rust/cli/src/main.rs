@@ -7,6 +7,7 @@ mod job;
 mod jvm;
 mod placement;
 mod replay;
+mod serve;
 mod settings;
 mod submission;
 
@@ -57,6 +58,9 @@ fn run(mut arguments: CommandLine) -> Result<()> {
     let job = Job::new(arguments, &installation)?;
     if job.arguments.command == Command::Monitor && job.arguments.has("--replay") {
         return replay::run(&job);
+    }
+    if job.arguments.command == Command::Serve {
+        return serve::run(&job);
     }
     let submission = Submission::new(&job, &installation)?;
     if job.arguments.dry_run {

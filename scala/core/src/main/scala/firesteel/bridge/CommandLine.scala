@@ -22,6 +22,7 @@ private[firesteel] object CommandLine {
     val Client: String = "client"
     val Compare: String = "compare"
     val Predict: String = "predict"
+    val Serve: String = "serve"
     val Evaluate: String = "evaluate"
     val Calibrate: String = "calibrate"
     val Novelty: String = "novelty"
