@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use firesteel_arguments::{Command, CommandLine};
 use firesteel_config::profile::Profile;
+use firesteel_config::registry::ModelType;
 use firesteel_config::{Config, nearest};
 
 use crate::Result;
@@ -38,6 +39,10 @@ impl Job {
         {
             return Err("data_source.train_path is not set: name the training rows in the config".into());
         }
+        if let Some(unknown) = models(&arguments).find(|name| ModelType::named(name).is_none()) {
+            let all = ModelType::names().join(", ");
+            return Err(format!("--models: no model is called {unknown:?}. There are {all}"));
+        }
         Ok(Self { profile: profile(&arguments, &config)?, arguments, config_file, config })
     }
 
@@ -58,8 +63,8 @@ impl Job {
             }
             Command::Compare => {
                 let mut config = self.config.clone();
-                self.arguments.value("--models").unwrap_or_default().split(',').any(|model| {
-                    config.training.model_type = model.trim().to_lowercase();
+                models(&self.arguments).any(|model| {
+                    config.training.model_type = model;
                     firesteel_runtime::needs_libtorch(&config)
                 })
             }
@@ -100,6 +105,12 @@ impl Job {
                 .sum(),
         }
     }
+}
+
+/// Those that `compare` trains.
+fn models(arguments: &CommandLine) -> impl Iterator<Item = String> {
+    let names = arguments.value("--models").unwrap_or_default().split(',');
+    names.map(|name| name.trim().to_lowercase()).filter(|name| !name.is_empty())
 }
 
 fn local_path(location: &str) -> Option<&Path> {

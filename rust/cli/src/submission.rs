@@ -42,6 +42,8 @@ const OPTIONS: [(&str, &str); 9] = [
 
 pub struct Submission {
     environment: Vec<(&'static str, String)>,
+    /// More of the environment, which is never shown.
+    forwarded: Vec<(String, String)>,
     program: PathBuf,
     arguments: Vec<String>,
     /// Settings that go in a file in memory and not on the command line.
@@ -77,19 +79,10 @@ impl Submission {
         if let Some(name) = &job.config.project_name {
             settings.suggest("spark.app.name", name);
         }
-        if placement == Placement::Cluster
-            && !job.arguments.rest.iter().chain(&job.arguments.overrides).all(|word| word.is_ascii())
-        {
-            settings.suggest("spark.yarn.appMasterEnv.LC_ALL", "C.UTF-8");
-        }
         if command == Command::Demo {
             settings.set("spark.hadoop.fs.defaultFS", "file:///");
         }
-        if placement == Placement::Cluster {
-            for name in driver_variables(command) {
-                variable(name).inspect(|value| settings.suggest(&format!("spark.yarn.appMasterEnv.{name}"), value));
-            }
-        }
+        let forwarded = if placement == Placement::Cluster { forward_variables(job, &mut settings) } else { vec![] };
 
         let job_arguments = match command {
             Command::Shell => shell_arguments(job, &jar, &mut settings)?,
@@ -120,7 +113,7 @@ impl Submission {
         arguments.extend(open.iter().flat_map(|(key, value)| ["--conf".into(), format!("{key}={value}")]));
         arguments.extend(job_arguments);
         let program = spark.home.join(if command == Command::Shell { "bin/spark-shell" } else { "bin/spark-submit" });
-        Ok(Self { environment, program, arguments, secrets, defaults, jvm })
+        Ok(Self { environment, forwarded, program, arguments, secrets, defaults, jvm })
     }
 
     /// Replaces this process, and so returns only an error.
@@ -132,7 +125,7 @@ impl Submission {
                 Err(error) => return format!("cannot hand the secret settings to Spark: {error}"),
             };
         }
-        command.args(&self.arguments).envs(self.environment);
+        command.args(&self.arguments).envs(self.environment).envs(self.forwarded);
         self.jvm.prepare_next_start();
         format!("cannot run {}: {}. Check SPARK_HOME", self.program.display(), command.exec())
     }
@@ -172,6 +165,25 @@ impl fmt::Display for Submission {
         out.write_str(&quoted(&self.program.to_string_lossy()))?;
         hidden.chain(self.arguments.clone()).try_for_each(|word| write!(out, " {}", quoted(&word)))
     }
+}
+
+/// YARN and Kubernetes take a driver's variables as settings. A standalone master's REST server takes those of the
+/// environment that begin with `SPARK_`, and these are returned.
+fn forward_variables(job: &Job, settings: &mut Settings) -> Vec<(String, String)> {
+    let names = driver_variables(job.arguments.command).iter();
+    let variables = names.filter_map(|name| Some((*name, variable(name)?)));
+    let prefix = match settings.get("spark.master").unwrap_or_default() {
+        master if master.starts_with("spark:") => {
+            return variables.map(|(name, value)| (format!("SPARK_FIRESTEEL_{name}"), value)).collect();
+        }
+        master if master.starts_with("k8s:") => "spark.kubernetes.driverEnv",
+        _ => "spark.yarn.appMasterEnv",
+    };
+    let is_ascii = job.arguments.rest.iter().chain(&job.arguments.overrides).all(|word| word.is_ascii());
+    for (name, value) in variables.chain((!is_ascii).then(|| ("LC_ALL", "C.UTF-8".into()))) {
+        settings.suggest(&format!("{prefix}.{name}"), value);
+    }
+    vec![]
 }
 
 /// The environment variables that a driver on another machine needs of this one's.

@@ -17,6 +17,7 @@ spark-client: {master: yarn, deploy_mode: client, num_executors: 3, executor_cor
 const SUBMIT: &str = r#"#!/bin/sh
 echo "$(basename "$0") $* "
 [ "$1" != --properties-file ] || cat "$2"
+env | grep ^SPARK_FIRESTEEL_
 exit 7
 "#;
 
@@ -205,6 +206,19 @@ fn secrets_stay_off_the_command_line() {
 }
 
 #[test]
+fn a_driver_gets_its_variables_from_every_cluster_manager() {
+    let package = Package::new("variables");
+    for (master, passed) in [
+        ("yarn", "--conf spark.yarn.appMasterEnv."),
+        ("k8s://host:6443", "--conf spark.kubernetes.driverEnv."),
+        ("spark://host:6066", "\nSPARK_FIRESTEEL_"),
+    ] {
+        let outcome = package.run(&format!("MLFLOW_EXPERIMENT_NAME=ids cluster spark.master={master}"));
+        outcome.assert_prints(&[&format!("{passed}MLFLOW_EXPERIMENT_NAME=ids")]);
+    }
+}
+
+#[test]
 fn the_jar_fits_the_spark() {
     let package = Package::new("sparks");
     package.write("four/jars/spark-core_2.13-4.0.1.jar", "");
@@ -218,6 +232,7 @@ fn mistakes_are_refused_before_spark_starts() {
     let package = Package::new("mistakes");
     package.run("train training.epocs=3").assert_refuses("training.epochs");
     package.run("train --profile spark-elastik").assert_refuses("Did you mean spark-elastic?");
+    package.run("compare --models mlp,gur").assert_refuses("no model is called \"gur\"");
     package.run("train --config none.yaml").assert_refuses("none.yaml");
     package.run("HADOOP_CONF_DIR= cluster").assert_refuses("HADOOP_CONF_DIR");
     package.run("cluster spark.master=local[2]").assert_refuses("needs a cluster");

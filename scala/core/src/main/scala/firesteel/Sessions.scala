@@ -16,6 +16,13 @@ private[firesteel] object Sessions {
     SparkSession.builder().config(conf).getOrCreate()
   }
 
+  /** A standalone master's REST server hands a driver only variables that begin with `SPARK_`, so the launcher adds
+    * copies of ours under a prefix.
+    */
+  def environment: Map[String, String] = sys.env.map { case (name, value) =>
+    name.stripPrefix("SPARK_FIRESTEEL_") -> value
+  } ++ sys.env
+
   /** Hadoop's settings as Spark has them, or will have them. */
   def hadoopConf: Configuration = SparkSession.getDefaultSession.map(_.sparkContext.hadoopConfiguration).getOrElse {
     val conf = new Configuration()

@@ -10,7 +10,7 @@ import scala.util.{DynamicVariable, Failure, Success, Try}
 import com.fasterxml.jackson.databind.JsonNode
 import firesteel.bridge.Sink
 import firesteel.train.Progress
-import firesteel.{Config, FiresteelException, Json, Storage}
+import firesteel.{Config, FiresteelException, Json, Sessions, Storage}
 import org.apache.hadoop.fs.Path
 import org.apache.hadoop.util.ShutdownHookManager
 
@@ -134,7 +134,7 @@ private[firesteel] object Tracker {
   private val NoteVersion = 1
 
   /** The MLflow variables. A notebook can change its own after the JVM has started. */
-  val environment: DynamicVariable[Map[String, String]] = new DynamicVariable(sys.env)
+  val environment: DynamicVariable[Map[String, String]] = new DynamicVariable(Sessions.environment)
 
   /** Runs `body`, with a tracker if a server is named, and marks the run by how `body` ends.
     *

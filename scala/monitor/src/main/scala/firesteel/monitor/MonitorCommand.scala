@@ -19,7 +19,7 @@ private[firesteel] object MonitorCommand {
   def run(arguments: Arguments): Unit = {
     val config = arguments.config
     val settings = config.monitor.json
-    val sink = new InfluxSink(config, sys.env, say)
+    val sink = new InfluxSink(config, Sessions.environment, say)
     val source = new KafkaSource(config)
     // In YARN cluster mode the session must open soon, and the checks below can wait on a server.
     val spark =
