@@ -5,7 +5,9 @@ import java.net.{HttpURLConnection, URI, URLEncoder}
 import java.nio.charset.StandardCharsets.UTF_8
 import java.util.Base64
 
-import scala.util.Try
+import scala.annotation.tailrec
+import scala.collection.mutable
+import scala.util.{Failure, Success, Try}
 
 import com.fasterxml.jackson.databind.JsonNode
 import firesteel.{Cleanup, Json}
@@ -14,14 +16,17 @@ import org.apache.commons.io.IOUtils
 /** An answer that is no success.
   *
   * @param code MLflow's name for the fault, such as `RESOURCE_DOES_NOT_EXIST`
+  * @param waitMillis for a fault that may pass, the pause that the server asks for, or 0
   */
-private[tracking] final class Refusal(val code: String, message: String) extends IOException(message)
+private[tracking] final class Refusal(val code: String, message: String, val waitMillis: Option[Long])
+    extends IOException(message)
 
-/** MLflow's REST interface.
+/** MLflow's REST interface, for one thread.
   *
   * @param env where the credentials are, unless the address has them
+  * @param pause sleeps for a number of milliseconds
   */
-private[tracking] final class Server(address: String, env: Map[String, String]) {
+private[tracking] final class Server(address: String, env: Map[String, String], pause: Long => Unit = Thread.sleep(_)) {
   import Server._
 
   private val uri = new URI(address.trim)
@@ -34,18 +39,26 @@ private[tracking] final class Server(address: String, env: Map[String, String]) 
     val inAddress = Option(uri.getRawAuthority)
       .filter(_.contains('@'))
       .map(all => new URI(s"x:${all.take(all.lastIndexOf('@'))}").getSchemeSpecificPart)
-    val inEnv = env.get("MLFLOW_TRACKING_USERNAME").map(_ + ":" + env.getOrElse("MLFLOW_TRACKING_PASSWORD", ""))
+    def variable(name: String) = env.get(s"MLFLOW_TRACKING_$name").filter(_.nonEmpty)
+    val inEnv =
+      for (user <- variable("USERNAME"); password <- variable("PASSWORD"))
+        yield s"$user:$password"
     val basic = inAddress.orElse(inEnv).map(pair => s"Basic ${Base64.getEncoder.encodeToString(pair.getBytes(UTF_8))}")
-    basic.orElse(env.get("MLFLOW_TRACKING_TOKEN").map(token => s"Bearer ${token.filterNot(_.isControl).trim}"))
+    basic.orElse(variable("TOKEN").map(token => s"Bearer ${token.filterNot(_.isControl).trim}"))
   }
+
+  /** Methods that failed through all their retries. Each gets one try until it works, so that the others have time. */
+  private val failing = mutable.Set.empty[String]
 
   def get(method: String, query: (String, String)*): JsonNode = {
     val pairs = query.map { case (key, value) => s"$key=${escaped(value)}" }
-    request("GET", s"$base/api/2.0/mlflow/$method?${pairs.mkString("&")}", None)
+    retried(method)(request("GET", s"$base/api/2.0/mlflow/$method?${pairs.mkString("&")}", None))
   }
 
   def post(method: String, fields: (String, Any)*): JsonNode =
-    request("POST", s"$base/api/2.0/mlflow/$method", Some(Json.obj(fields: _*).toString.getBytes(UTF_8)))
+    retried(method)(
+      request("POST", s"$base/api/2.0/mlflow/$method", Some(Json.obj(fields: _*).toString.getBytes(UTF_8)))
+    )
 
   /** The address under which a server takes the files of this artifact location; nothing for a file system. */
   def proxied(location: String): Option[String] = Try(new URI(location)).toOption.collect {
@@ -56,8 +69,22 @@ private[tracking] final class Server(address: String, env: Map[String, String]) 
   }
 
   def put(folder: String, name: String, contents: Array[Byte]): Unit = {
-    val _ = request("PUT", s"${folder.stripSuffix("/")}/${name.split('/').map(escaped).mkString("/")}", Some(contents))
+    val target = s"${folder.stripSuffix("/")}/${name.split('/').map(escaped).mkString("/")}"
+    val _ = retried("artifacts")(request("PUT", target, Some(contents)))
   }
+
+  @tailrec private def retried(method: String, pauses: List[Long] = Pauses)(call: => JsonNode): JsonNode =
+    Try(call) match {
+      case Success(answer) =>
+        failing -= method
+        answer
+      case Failure(refusal: Refusal) if refusal.waitMillis.isDefined && pauses.nonEmpty && !failing(method) =>
+        pause(refusal.waitMillis.get.min(LongestPause).max(pauses.head))
+        retried(method, pauses.tail)(call)
+      case Failure(error) =>
+        if (pauses.isEmpty) failing += method
+        throw error
+    }
 
   private def request(verb: String, target: String, body: Option[Array[Byte]]): JsonNode = {
     val connection = new URI(target).toURL.openConnection().asInstanceOf[HttpURLConnection]
@@ -88,7 +115,12 @@ private[tracking] final class Server(address: String, env: Map[String, String]) 
         if (status == 401) " Set MLFLOW_TRACKING_TOKEN, or MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD"
         else ""
       val message = s"it answered $status ${said.replaceAll("\\s+", " ").take(200).trim}$remedy"
-      throw new Refusal(answer.fold("")(_.path("error_code").asText()), message)
+      val asked = Try(connection.getHeaderField("Retry-After").trim.toInt * 1000L).getOrElse(0L)
+      throw new Refusal(
+        answer.fold("")(_.path("error_code").asText()),
+        message,
+        Some(asked).filter(_ => Passing(status))
+      )
     }
   }
 }
@@ -97,6 +129,11 @@ private[tracking] object Server {
   private val ConnectMillis = 5000
   private val ReadMillis = 15000
   private val MostAnswerBytes = 16L << 20
+
+  /** The statuses after which MLflow's own client tries again. */
+  private val Passing = Set(408, 429, 500, 502, 503, 504)
+  private val Pauses = List(500L, 1000L, 2000L, 4000L)
+  private val LongestPause = 10000L
 
   /** The slowest upload that is waited for. */
   val BytesPerMilli: Int = 250
