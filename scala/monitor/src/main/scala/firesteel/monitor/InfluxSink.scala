@@ -1,7 +1,7 @@
 package firesteel.monitor
 
 import java.io.IOException
-import java.net.{HttpURLConnection, URI, URLEncoder}
+import java.net.{HttpURLConnection, URI, URL, URLEncoder}
 import java.nio.charset.StandardCharsets.UTF_8
 import java.util.Base64
 import javax.net.ssl.SSLHandshakeException
@@ -9,7 +9,9 @@ import javax.net.ssl.SSLHandshakeException
 import firesteel.{Cleanup, Config, FiresteelException, Json}
 
 import scala.annotation.tailrec
+import scala.collection.JavaConverters._
 import scala.io.Source
+import scala.util.matching.Regex
 import scala.util.{Random, Try}
 
 /** A point that InfluxDB will never take, and the reason it gave. */
@@ -37,15 +39,16 @@ private[monitor] final class InfluxSink(
   private val isVersion2 = influxdb.bucket.isDefined
   private val patienceMillis = influxdb.retrySeconds * 1000
 
-  private val endpoint = {
-    val path =
-      influxdb.bucket.fold(s"write?db=${encoded(influxdb.database)}") { bucket =>
-        s"api/v2/write?org=${encoded(influxdb.org.mkString)}&bucket=${encoded(bucket)}&precision=ns"
-      }
-    Try(new URI(s"$server/$path").toURL).getOrElse {
-      throw FiresteelException(s"monitor.influxdb.url: $server is no URL: write it as http://host:8086")
-    }
+  private def at(path: String) = Try(new URI(s"$server/$path").toURL).getOrElse {
+    throw FiresteelException(s"monitor.influxdb.url: $server is no URL: write it as http://host:8086")
   }
+
+  private val endpoint = at(influxdb.bucket.fold(s"write?db=${encoded(influxdb.database)}") { bucket =>
+    s"api/v2/write?org=${encoded(influxdb.org.mkString)}&bucket=${encoded(bucket)}&precision=ns"
+  })
+
+  private val endpointOfVersion3 =
+    influxdb.bucket.map(bucket => at(s"api/v3/write_lp?db=${encoded(bucket)}&precision=nanosecond"))
 
   private val authorization: Option[String] =
     if (isVersion2) {
@@ -70,33 +73,36 @@ private[monitor] final class InfluxSink(
     * until each bad point is alone.
     */
   private def deliver(points: Vector[String]): Seq[Refused] = {
-    val answer = answered(points.mkString("", "\n", "\n").getBytes(UTF_8))
+    val body = points.mkString("", "\n", "\n").getBytes(UTF_8)
+    val first = answered(endpoint, body)
+    val answer =
+      endpointOfVersion3.filter(_ => first.hidesCause).map(answered(_, body)).filter(_.status != 404).getOrElse(first)
     if (answer.status == 204 || (answer.status == 200 && answer.body.isEmpty)) Nil
     else if (!answer.blamesPoints)
-      throw FiresteelException(s"InfluxDB at $server answered $answer. ${remedy(answer.status)}")
+      throw FiresteelException(s"InfluxDB at $server answered $answer. ${remedy(answer)}")
     else if (points.size == 1 || answer.dropped.contains(points.size))
       points.map(Refused(_, answer.toString))
     else points.grouped((points.size + 1) / 2).flatMap(deliver).toVector
   }
 
-  private def remedy(status: Int): String = (status, isVersion2) match {
+  private def remedy(answer: Answer): String = (answer.status, isVersion2) match {
     case (401 | 403, true) => "Set INFLUX_TOKEN to a token that may write to the bucket"
     case (401 | 403, false) => "Set INFLUX_USERNAME and INFLUX_PASSWORD, or for InfluxDB 2.x monitor.influxdb.bucket"
     case (404, true) => "Check monitor.influxdb.org and .bucket; for InfluxDB 1.x, set .database instead"
     case (404, false) =>
       s"""Run CREATE DATABASE "${influxdb.database}", or check monitor.influxdb.database"""
-    case (422, _) =>
+    case (status, _) if status == 422 || answer.isFull =>
       "It has reached a limit on databases, tables or columns. Raise that or make room, and start the stream again: " +
         "the checkpoint holds what was not written"
     case _ => "Check monitor.influxdb.url and the other keys of monitor.influxdb"
   }
 
-  /** Retries a lost connection, 408, 429 and 5xx: after `Retry-After` if given, else with exponential back-off. */
-  private def answered(body: Array[Byte]): Answer = {
+  /** Retries a lost connection and the server's own faults: after `Retry-After` if given, else with growing pauses. */
+  private def answered(target: URL, body: Array[Byte]): Answer = {
     @tailrec def attempt(spentMillis: Long, backOffMillis: Long): Answer = {
       val start = System.nanoTime()
       val outcome =
-        try Right(post(body))
+        try Right(post(target, body))
         catch {
           case error: SSLHandshakeException if FiresteelException.causes(error).exists(isAboutCertificate) =>
             throw FiresteelException(
@@ -106,7 +112,7 @@ private[monitor] final class InfluxSink(
           case error: IOException => Left(FiresteelException.describe(error))
         }
       outcome match {
-        case Right(answer) if answer.status < 500 && answer.status != 408 && answer.status != 429 => answer
+        case Right(answer) if !answer.mayPass => answer
         case _ =>
           val trouble = s"InfluxDB at $server is unavailable (${outcome.fold(identity, _.toString)})"
           val spent = spentMillis + (System.nanoTime() - start) / 1000000
@@ -126,8 +132,8 @@ private[monitor] final class InfluxSink(
     attempt(0, FirstBackOffMillis)
   }
 
-  private def post(body: Array[Byte]): Answer = {
-    val connection = endpoint.openConnection().asInstanceOf[HttpURLConnection]
+  private def post(target: URL, body: Array[Byte]): Answer = {
+    val connection = target.openConnection().asInstanceOf[HttpURLConnection]
     connection.setRequestMethod("POST")
     connection.setDoOutput(true)
     connection.setInstanceFollowRedirects(false)
@@ -159,26 +165,44 @@ private object InfluxSink {
   private val AboutLines =
     """(?i)partial write|unable to parse|parsing failed|type conflict|line protocol|\b(line|points?)\b""".r
 
+  /** Version 3 gives these as 400. They count only at a message's start, since its rest may quote a point. */
+  private def beginning(words: String) = s"^(?:[a-z ]+: )*(?:$words)".r
+  private val Full = beginning("(?:Update to schema|Schema update for table .*|Adding a new database) would exceed")
+  private val OfStorage = beginning("error from (?:wal|persister)|object store error")
+  private val Opaque = beginning("parsing for line protocol failed|partial write of line protocol")
+
   private def isAboutCertificate(error: Throwable) = error.isInstanceOf[java.security.cert.CertificateException]
 
   private final case class Answer(status: Int, body: String, retryAfterSeconds: Option[Int]) {
 
     private val json = Try(Json.parse(body)).toOption
 
-    /** Versions 1 and 3 put it under `error`, and 2 under `message`. Version 3 gives each line's cause under `data`. */
+    /** Version 3's own endpoint gives one for each line. */
+    private val causes = json.toSeq.flatMap(_.path("data").findValuesAsText("error_message").asScala)
+
+    /** Versions 1 and 3 put it under `error`, and 2 under `message`. */
     private val complaint: Option[String] = json.flatMap { json =>
-      val cause = Option(json.path("data").findValue("error_message")).fold("")(found => s": ${found.asText()}")
-      Seq("error", "message").flatMap(key => Json.option(json.path(key))).headOption.map(_.asText() + cause)
+      val said = Seq("error", "message").flatMap(key => Json.option(json.path(key))).headOption
+      said.map(text => (text.asText() +: causes.sortBy(Full.findFirstIn(_).isEmpty).take(1)).mkString(": "))
     }
+
+    private def says(words: Regex) = complaint.flatMap(words.findFirstIn).isDefined
+
+    /** Whether the catalogue has no room for another database, table or column. No point may be given up for that. */
+    def isFull: Boolean = says(Full)
+
+    /** On the endpoint that it shares with version 2, version 3 says the same of a bad line and of a full catalogue. */
+    def hidesCause: Boolean = status == 400 && causes.isEmpty && says(Opaque)
+
+    def mayPass: Boolean = status >= 500 || status == 408 || status == 429 || status == 400 && says(OfStorage)
 
     /** How many points were left out, if the answer says. */
     def dropped: Option[Int] = complaint.flatMap(Dropped.findFirstMatchIn).map(_.group(1).toInt)
 
-    /** Whether other points would have been taken. A 422 is a partial write in version 2, but in version 3 it is a full
-      * catalogue, for which no point may be given up. A 400 that is not in InfluxDB's JSON comes from a proxy.
-      */
+    /** Whether other points would have been taken. A 400 that is not in InfluxDB's JSON comes from a proxy. */
     def blamesPoints: Boolean = status match {
-      case 400 => complaint.flatMap(AboutLines.findFirstIn).isDefined
+      case _ if isFull => false
+      case 400 => says(AboutLines)
       case 413 => true
       case 422 => complaint.exists(_.contains("partial write"))
       case _ => false

@@ -25,7 +25,7 @@ private[monitor] final class KafkaSource(config: Config) {
   private val options = Map(
     "kafka.bootstrap.servers" -> brokers,
     // A pattern, since a list fails on a topic that Flume has not yet created.
-    "subscribePattern" -> topics.map(Pattern.quote).mkString("|"),
+    "subscribePattern" -> KafkaSource.pattern(topics),
     "startingOffsets" -> kafka.startingOffsets,
     "maxOffsetsPerTrigger" -> kafka.maxBatchRecords.toString,
     "kafka.max.poll.records" -> "10000",
@@ -65,4 +65,10 @@ private[monitor] final class KafkaSource(config: Config) {
     spark.readStream.format("kafka").options(options).load().selectExpr(Record.Columns: _*)
 
   override def toString: String = s"${topics.mkString(", ")} at $brokers"
+}
+
+private[monitor] object KafkaSource {
+
+  /** Anchored, because Spark looks for it anywhere in a topic's name. */
+  def pattern(topics: Seq[String]): String = topics.map(Pattern.quote).mkString("^(?:", "|", ")$")
 }

@@ -137,6 +137,40 @@ class InfluxSinkSuite extends AnyFunSuite {
     assert(influx.batchSizes == Seq(100, 100))
   }
 
+  private def invalid(message: String) =
+    (400, None, Json.obj("code" -> "invalid", "message" -> s"write buffer error: $message").toString)
+
+  private def ofLine(status: Int, cause: String) = {
+    val data = Seq(Json.obj("error_message" -> cause))
+    (status, None, Json.obj("error" -> "partial write of line protocol occurred", "data" -> data).toString)
+  }
+
+  withMock("a full catalogue behind a 400 stops the stream, and discards no point") { influx =>
+    val opaque = invalid("parsing for line protocol failed")
+    val answers = Seq(
+      Seq(invalid("catalog update error: Adding a new database would exceed limit of 5 databases")),
+      Seq(opaque, ofLine(422, "Update to schema would exceed number of tables limit of 2000 tables")),
+      Seq(opaque, ofLine(400, "Schema update for table 'm' would exceed the column limit"))
+    )
+    for (some <- answers) {
+      influx.scripted ++= some
+      assert(failure(version2(influx.url).write(points)).contains("limit on databases") && influx.scripted.isEmpty)
+    }
+    assert(influx.lastRequest._1 == "/api/v3/write_lp?db=a%26b&precision=nanosecond")
+  }
+
+  withMock("a bad line behind the same 400 is refused, whatever it quotes") { influx =>
+    for (second <- Seq(ofLine(400, "bad value 'Update to schema would exceed'"), (404, None, ""))) {
+      influx.scripted ++= Seq(invalid("parsing for line protocol failed"), second)
+      assert(version2(influx.url).write(points.take(1)).size == 1)
+    }
+  }
+
+  withMock("a failure of the write-ahead log behind a 400 is tried again") { influx =>
+    influx.scripted += invalid("error from wal: wal buffer full with 100 ops")
+    assert(version2(influx.url).write(points).isEmpty && influx.stored == points.toSet && pauses.size == 1)
+  }
+
   withMock("a line that version 3 refuses is kept with its own cause") { influx =>
     val data = """[{"original_line":"m","line_number":1,"error_message":"invalid column type"}]"""
     influx.scripted += ((400, None, s"""{"error":"partial write of line protocol occurred","data":$data}"""))
