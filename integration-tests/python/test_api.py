@@ -53,6 +53,14 @@ def test_getters_give_what_is_in_effect(classifier):
     assert classifier.getBatchSize() < 256 and "hunter2" not in str(classifier.extractParamMap())
 
 
+def test_a_model_keeps_the_seed_and_the_label_of_its_settings(rows, tmp_path):
+    model = NeuralClassifier(**SMALL, settings=["training.seed=5", "data_source.label_column=grade"]).fit(rows)
+    model.transform(rows)
+    model.save(str(tmp_path / "model"))
+    for one in [model, model.copy(), NeuralClassificationModel.load(str(tmp_path / "model"))]:
+        assert (one.getSeed(), one.getLabelCol(), one.getOrDefault(one.seed)) == (5, "grade", 5)
+
+
 def test_a_pipeline_on_prepared_flows_fits_saves_loads_and_scores(spark, real_data, tmp_path):
     train, test = (spark.read.parquet(str(real_data(f"prepared/{split}_df.parquet"))) for split in ["train", "test"])
     pipeline = Pipeline(

@@ -95,6 +95,12 @@ class NeuralParams(JavaParams, HasInputCols, HasWeightCol, HasValidationIndicato
     def setExplanationCol(self: P, value: str) -> P:
         return self._set(explanationCol=value)
 
+    def _transfer_params_from_java(self) -> None:
+        # PySpark would keep its own defaults for these, and later write them over those that a fit chose.
+        for name in ("seed", "labelCol"):
+            self._defaultParamMap.pop(self.getParam(name), None)
+        super()._transfer_params_from_java()
+
     def _inEffect(self, param: Param[T]) -> T:
         if self.isSet(param):
             return self.getOrDefault(param)
