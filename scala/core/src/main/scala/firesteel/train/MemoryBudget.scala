@@ -2,7 +2,7 @@ package firesteel.train
 
 import firesteel.bridge.Native
 import firesteel.{Config, FiresteelException}
-import org.apache.spark.SparkConf
+import org.apache.spark.{SparkConf, SparkContext}
 
 /** The bytes of rows that a rank may keep, with a warning where memory is short. */
 private[train] final case class MemoryBudget(bytes: Long, warning: Option[String])
@@ -15,8 +15,12 @@ private[train] object MemoryBudget {
   def apply(conf: SparkConf, config: Config, slots: Slots, inputs: Int, classes: Int): MemoryBudget = {
     val (master, model) = (conf.get("spark.master"), Native().modelBytes(config.json, slots.threads, inputs, classes))
     val asked = config.training.memoryBudgetMb.map(_ * MiB)
-    if (master.startsWith("local") || master.startsWith("spark://")) MemoryBudget(asked.getOrElse(1024 * MiB), None)
-    else {
+    if (master.startsWith("local") || master.startsWith("spark://")) {
+      val (sharing, room) =
+        if (master.startsWith("local")) (slots.ranks, MachineMemory.room) else (1, ofExecutor(model))
+      room.filter(_ < sharing * model).foreach(bytes => throw tooLarge(sharing * model, bytes, inputs))
+      MemoryBudget(asked.getOrElse(1024 * MiB), None)
+    } else {
       val heap = conf.getSizeAsMb("spark.executor.memory", "1g")
       val default = (heap * conf.getDouble("spark.executor.memoryOverheadFactor", 0.1)).toLong.max(384)
       val overhead = conf.getSizeAsMb("spark.executor.memoryOverhead", s"${default}m") * MiB
@@ -36,5 +40,25 @@ private[train] object MemoryBudget {
         Some(s"$shortage. Until then a rank keeps ${bytes / MiB} MiB of rows").filter(_ => wanted > free)
       )
     }
+  }
+
+  /** Only a model that some machine might not hold is worth a job. */
+  private def ofExecutor(model: Long): Option[Long] =
+    if (model < 2048 * MiB) None
+    else SparkContext.getOrCreate().parallelize(Seq(0), 1).map(_ => MachineMemory.room).first()
+
+  private def tooLarge(needed: Long, room: Long, inputs: Int): FiresteelException = {
+    def size(bytes: Long) = s"${Progress.decimal(bytes.max(0) / (1024.0 * MiB), 1)} GiB"
+    val (cause, remedy) =
+      if (inputs == 1) ("", "")
+      else
+        (
+          s" for its ${Progress.count(inputs.toDouble)} inputs",
+          ", or use fewer inputs: a vector has as many as its largest index"
+        )
+    FiresteelException(
+      s"the model needs ${size(needed)} of memory$cause, and the machine has room for ${size(room)}. " +
+        s"Lower hidden_size or num_layers in model_params$remedy"
+    )
   }
 }

@@ -19,6 +19,14 @@ class CapacitySuite extends AnyFunSuite with LocalSpark {
     assert(intercept[FiresteelException](budget("512m", 60000)).getMessage.contains("raise executor_memory_overhead"))
   }
 
+  test("a model that this machine cannot hold is refused with its size") {
+    assume(MachineMemory.room.isDefined, "skipped: there is no /proc")
+    val config = Config.resolve("training: {model_type: gru}", Seq("model_params.gru.hidden_size=4096"))
+    val conf = new SparkConf(false).setMaster("local")
+    val message = intercept[FiresteelException](MemoryBudget(conf, config, Slots(1, 1, 1, 1), 16000000, 2)).getMessage
+    assert(message.matches("the model needs [0-9.]+ GiB of memory for its 16,000,000 inputs.*"))
+  }
+
   test("a budget that would take the JVM's own memory is cut, with a warning") {
     assert(budget("1g", 40, "training.memory_budget_mb=500") == MemoryBudget(500 * MiB, None))
     val cut = budget("1g", 40, "training.memory_budget_mb=950")
