@@ -5,11 +5,15 @@ import scala.util.Try
 import org.apache.hadoop.conf.Configuration
 import org.apache.hadoop.fs.{FSDataInputStream, FSInputStream, Path}
 
-/** A file that is opened again, at the same place, when a read fails in a way that may pass. */
+private[firesteel] final class ChangedFile(path: Path)
+    extends FiresteelException(s"$path changed while it was read: wait until its writer has finished, or use a copy")
+
+/** A file that is opened again, at the same place, when a read fails in a way that may pass. It must then be the same. */
 private final class ResumingInput(path: Path, hadoop: Configuration, open: () => FSDataInputStream)
     extends FSInputStream {
   private var stream: Option[FSDataInputStream] = None
   private var position = 0L
+  private var first: Option[Any] = None
   attempt(identity)
 
   def getPos: Long = position
@@ -42,10 +46,24 @@ private final class ResumingInput(path: Path, hadoop: Configuration, open: () =>
     stream = None
   }
 
+  /** An object store's times are whole seconds, but it has an ETag, for which older Hadoops have no interface. */
+  private def version(): Any = {
+    val status = path.getFileSystem(hadoop).getFileStatus(path)
+    val tag = status.getClass.getMethods.find(method => method.getName.equalsIgnoreCase("getEtag"))
+    (status.getLen, status.getModificationTime, tag.flatMap(method => Try(method.invoke(status)).toOption))
+  }
+
   private def attempt[T](call: FSDataInputStream => T): T = Retries(path, hadoop) {
     try {
       if (stream.isEmpty) {
-        stream = Some(open())
+        if (first.isEmpty) {
+          val found = version()
+          stream = Some(open())
+          first = Some(found)
+        } else {
+          stream = Some(open())
+          if (!first.contains(version())) throw new ChangedFile(path)
+        }
         if (position > 0) stream.get.seek(position)
       }
       call(stream.get)

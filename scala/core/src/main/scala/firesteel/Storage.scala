@@ -11,6 +11,7 @@ import org.apache.hadoop.hdfs.DistributedFileSystem
 import org.apache.hadoop.io.IOUtils
 import org.apache.spark.util.SerializableConfiguration
 
+import scala.util.Random
 import scala.util.control.NonFatal
 
 /** Files on any Hadoop file system, with [[Retries]]. A file that is written here appears whole or not at all.
@@ -75,12 +76,16 @@ private[firesteel] final class Storage(hadoop: Configuration) extends Serializab
     from(places(path).toList)
   }
 
-  def read(path: Path): Array[Byte] = {
-    val bytes = new ByteArrayOutputStream()
-    try IOUtils.copyBytes(open(path), bytes, 1 << 16, true)
-    catch { case e: FileNotFoundException => throw FiresteelException(s"$path is not a file: check the path", e) }
-    bytes.toByteArray
-  }
+  /** Begins again if the file is replaced meanwhile. */
+  def read(path: Path, tries: Int = Storage.Tries): Array[Byte] =
+    try {
+      val bytes = new ByteArrayOutputStream()
+      IOUtils.copyBytes(open(path), bytes, 1 << 16, true)
+      bytes.toByteArray
+    } catch {
+      case _: ChangedFile if tries > 1 => read(path, tries - 1)
+      case e: FileNotFoundException => throw FiresteelException(s"$path is not a file: check the path", e)
+    }
 
   def readText(path: Path): String = new String(read(path), UTF_8)
 
@@ -120,7 +125,28 @@ private[firesteel] final class Storage(hadoop: Configuration) extends Serializab
   def rename(from: Path, to: Path): Unit = move(from, to)(_.rename(from, to))
 
   /** Creates a file that only one caller can. False if another has created it. */
-  def claim(path: Path, text: String): Boolean = {
+  def claim(path: Path, text: String): Boolean =
+    if (renamesOver(path)) claimByCreating(path, text) else claimByListing(path, text, Storage.Tries)
+
+  /** An object store lets two callers create one file. So each leaves a bid, and goes on only if it then sees no other:
+    * of two bids, at least the later one's owner sees both.
+    */
+  private def claimByListing(path: Path, text: String, tries: Int): Boolean = {
+    val bid = new Path(path.getParent, s".${UUID.randomUUID()}${Storage.Bid}")
+    val won = Cleanup.after {
+      retried(bid)(_.create(bid, true).close())
+      val isAlone = list(path.getParent).map(_.getName).filter(_.endsWith(Storage.Bid)) == Seq(bid.getName)
+      val isFree = !exists(path)
+      if (isFree && isAlone) writeText(path, text)
+      Some(isFree).filter(_ => isAlone || !isFree)
+    }(remove(bid))
+    won.getOrElse(tries > 1 && {
+      Thread.sleep(Random.nextInt(50 << (Storage.Tries - tries)).toLong)
+      claimByListing(path, text, tries - 1)
+    })
+  }
+
+  private def claimByCreating(path: Path, text: String): Boolean = {
     var created = false
     Retries(path, conf.value) {
       try {
@@ -135,7 +161,7 @@ private[firesteel] final class Storage(hadoop: Configuration) extends Serializab
     }
   }
 
-  /** A new file, visible at once. Of two callers with one path, one gets an IOException. */
+  /** A new file. On HDFS and local disks it is visible at once, and of two callers one gets an IOException. */
   def create(path: Path): OutputStream =
     if (path.toUri.getScheme != "file") fileSystem(path).create(path, false)
     else {
@@ -212,6 +238,9 @@ private[firesteel] object Storage {
 
   /** Ends the name of a file that is still being written, or whose writer was killed. */
   val Partial: String = ".partial"
+
+  private val Bid = ".bid"
+  private val Tries = 8
 
   private val Aside = """\.(.+)\.replaced""".r
   private def aside(path: Path): Path = new Path(path.getParent, new Path(null, null, s"./.${path.getName}.replaced"))

@@ -43,7 +43,10 @@ class FlakyFileSystem extends FilterFileSystem(new FlakyFileSystem.Disk) {
       progress: Progressable
   ): FSDataOutputStream = {
     call(())
-    val out = fs.create(path, overwrite)
+    // As on S3, the check for a file and its making are two steps.
+    if (!overwrite && fs.exists(path)) throw new FileAlreadyExistsException(path.toString)
+    afterCall()
+    val out = fs.create(path, true)
     val flaky = new OutputStream {
       def write(byte: Int): Unit = call(out.write(byte))
       override def write(bytes: Array[Byte], from: Int, length: Int): Unit = call(out.write(bytes, from, length))

@@ -35,6 +35,30 @@ class StorageSuite extends AnyFunSuite with LocalSpark {
     assert(folder.toFile.list().isEmpty)
   }
 
+  test("a read that is taken up again never joins two versions of a file") {
+    val local = scratch().resolve("rows")
+    val file = FlakyFileSystem.path(local, hadoop)
+    Files.write(local, "first".getBytes)
+    Cleanup.using(storage.open(file)) { in =>
+      assert(in.read() == 'f')
+      Files.write(local, "the second".getBytes)
+      val error = intercept[ChangedFile](FlakyFileSystem.failing(0.5)(while (true) in.seek(1)))
+      assert(error.getMessage.contains("changed while it was read"))
+    }
+  }
+
+  test("of callers that claim one file on a store without exclusive creation, one wins") {
+    val folder = scratch()
+    val (file, won) = (FlakyFileSystem.path(folder.resolve("marker"), hadoop), new Array[Boolean](3))
+    val callers = won.indices.map(at => new Thread(() => won(at) = storage.claim(file, at.toString)))
+    FlakyFileSystem.failing(0, () => Thread.sleep(5)) {
+      callers.foreach(_.start())
+      callers.foreach(_.join())
+    }
+    assert(won.indices.filter(won).map(_.toString) == Seq(storage.readText(file)))
+    assert(folder.toFile.list().toSeq == Seq("marker"))
+  }
+
   test("a store that stays down fails the call at the deadline, with its name") {
     val impatient = new Configuration()
     impatient.setLong(Retries.SecondsKey, 1)

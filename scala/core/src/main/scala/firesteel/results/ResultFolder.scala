@@ -22,7 +22,7 @@ private[firesteel] final class ResultFolder(val path: Path, val storage: Storage
   override def toString: String = Storage.show(path)
 }
 
-/** Until its run has succeeded, a folder holds a marker with the application's id and, after a failure, the message. */
+/** Until its run has succeeded, a folder holds a marker: the application's id, and its [[Holder]] or its failure. */
 private[firesteel] object ResultFolder {
   private val Marker = ".unfinished"
   private val Stamp = DateTimeFormatter.ofPattern("yyyyMMdd_HHmmss")
@@ -43,21 +43,29 @@ private[firesteel] object ResultFolder {
     val restarted = ofEarlierDriver(sc, exact.fold(storage.list(base.getParent))(Seq(_)), storage)
     val path = restarted.orElse(exact.map(claim(_, resume, storage))).getOrElse(fresh(base, storage))
     val folder = new ResultFolder(path, storage)
-    def mark(storage: Storage, failure: Option[Throwable]) = {
-      val fields = Seq("failure" -> failure.map(FiresteelException.describe), "lasting" -> failure.exists(isLasting))
-      storage.writeText(folder / Marker, Json.obj(("application" -> sc.applicationId) +: fields: _*).toString)
+    def mark(storage: Storage, holder: Option[Holder], failure: Option[Throwable]) = {
+      val fields = Json.obj(
+        "application" -> sc.applicationId,
+        "holder" -> holder,
+        "failure" -> failure.map(FiresteelException.describe),
+        "lasting" -> failure.exists(isLasting)
+      )
+      storage.writeText(folder / Marker, fields.toString)
     }
-    mark(storage, None)
     val result =
-      try {
-        storage.list(path).filter(_.getName.endsWith(Storage.Partial)).foreach(storage.delete)
-        body(folder)
-      } catch {
+      try
+        Holder.during(path.toString)(holder =>
+          mark(if (holder.beat == 0) storage else storage.briefly, Some(holder), None)
+        ) {
+          storage.list(path).filter(_.getName.endsWith(Storage.Partial)).foreach(storage.delete)
+          body(folder)
+        }
+      catch {
         case error: Throwable =>
           val mayResume = Try(holdsCheckpoints(path, storage.briefly)).getOrElse(true)
           val told = if (mayResume && !error.isInstanceOf[InterruptedException]) withResume(error, folder) else error
           // A driver that is being shut down has not failed, and YARN may start another.
-          if (!sc.isStopped) Cleanup.quietly(told)(mark(storage.briefly, Some(told)))
+          Cleanup.quietly(told)(mark(storage.briefly, None, Some(told).filter(_ => !sc.isStopped)))
           throw told
       }
     storage.delete(folder / Marker)
@@ -101,6 +109,13 @@ private[firesteel] object ResultFolder {
     if (names.contains(Marker) && !resume && !failedEarly || names.isEmpty && !reserve(path, storage))
       throw FiresteelException(
         s"$shown belongs to a run that is still going or was cut short: add --resume to go on with it, or choose a new --output_dir"
+      )
+    // A copy of a folder names the holder of the original.
+    def holder =
+      marker(path, storage).flatMap(found => Try(Json.as[Holder](found.required("holder"))).toOption.flatMap(Option(_)))
+    for (other <- holder if other.folder == path.toString && other.isAlive(holder))
+      throw FiresteelException(
+        s"$shown belongs to a run that is still going, as process ${other.pid} on ${other.host}: wait for it, or stop it first"
       )
     path
   }
