@@ -69,9 +69,17 @@ pub struct DataSource {
     /// under 0.2% of the rows are weighted up, by the square root of their shortfall.
     #[schemars(range(min = 0, max = 2))]
     pub class_weight_exponent: Option<f64>,
-    /// The class of harmless rows. Default: the one called `benign` or `normal`, in any letter case, or else the first
-    /// of the two classes 0 and 1, or false and true.
-    pub benign_label: Option<String>,
+    /// The class of harmless rows, or a list of them, in which `*` stands for any text. Default: the one called `benign`
+    /// or `normal`, in any letter case, or else the first of the two classes 0 and 1, or false and true.
+    pub benign_label: Option<Labels>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged)]
+#[schemars(inline)]
+pub enum Labels {
+    One(String),
+    Several(Vec<String>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -140,6 +148,10 @@ impl Default for DataSource {
 
 impl DataSource {
     pub(crate) fn resolve(&mut self) -> Result<()> {
+        self.benign_label = match self.benign_label.take() {
+            Some(Labels::Several(mut names)) if names.len() < 2 => names.pop().map(Labels::One),
+            other => other,
+        };
         let inputs = [
             ("features_column", self.features_column.is_some()),
             ("text_columns", !self.text_columns.is_empty()),

@@ -8,8 +8,8 @@ use crate::network::{ModelSpec, Task};
 use crate::objective::{self, Objective};
 use crate::{Alarm, Error, Result};
 
-/// Version 2 adds regression. A classifier is written as version 1, which every release reads.
-const VERSION: u64 = 2;
+/// Version 2 adds regression, and 3 several benign classes. A model is written in the first version that can hold it.
+const VERSION: u64 = 3;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Card {
@@ -26,7 +26,11 @@ pub struct Card {
 
 impl Card {
     pub fn new(model: ModelSpec, classes: Vec<String>, alarm: Option<Alarm>, encoder: Value, weights: &[u8]) -> Self {
-        let format_version = if model.task == Task::Classification { 1 } else { VERSION };
+        let format_version = match &alarm {
+            Some(alarm) if alarm.benign.classes().len() > 1 => 3,
+            _ if model.task == Task::Regression => 2,
+            _ => 1,
+        };
         Self { format_version, model, classes, alarm, weights_crc32: crc32fast::hash(weights), encoder }
     }
 
@@ -40,7 +44,7 @@ impl Card {
         let classes = card.classes.len();
         if classes.max(1) != card.model.classes
             || (classes == 0) != (card.model.task == Task::Regression)
-            || card.alarm.is_some_and(|alarm| alarm.benign >= classes)
+            || card.alarm.as_ref().is_some_and(|alarm| !alarm.benign.is_among(classes))
             || card.encoder()?.width() != card.model.inputs
         {
             return Err(damaged("its classes or its encoder do not fit its model".into()));
@@ -49,7 +53,7 @@ impl Card {
     }
 
     pub fn objective(&self) -> Box<dyn Objective> {
-        objective::of_model(self.model.task, self.alarm)
+        objective::of_model(self.model.task, self.alarm.clone())
     }
 
     /// Whether some column's categories differ by letter case.

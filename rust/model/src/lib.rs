@@ -14,7 +14,7 @@ mod pool;
 pub mod random;
 mod rows;
 
-pub use alarm::{Alarm, Softmax};
+pub use alarm::{Alarm, Benign, Softmax};
 pub use batcher::Batcher;
 pub use card::Card;
 pub use explain::contributions;

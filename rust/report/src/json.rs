@@ -6,6 +6,9 @@ use firesteel_train::network::Task;
 use firesteel_train::outcome::{ClassScore, Epoch, Outcome};
 use serde_json::{Map, Value, json};
 
+use crate::Context;
+use crate::shortcuts::{self, Copies};
+
 const SUMMARY_KEYS: [&str; 4] = ["accuracy", "macro avg", "weighted avg", "model_info"];
 
 pub fn bytes(value: &Value) -> Vec<u8> {
@@ -35,11 +38,21 @@ pub fn history(outcome: &Outcome) -> Value {
     history
 }
 
-pub fn test_report(outcome: &Outcome) -> Value {
-    match outcome.task {
-        Task::Classification => classification_report(outcome),
-        Task::Regression => regression_report(outcome),
+pub fn test_report(outcome: &Outcome, context: &Context) -> Value {
+    let (mut report, figure) = match outcome.task {
+        Task::Classification => (classification_report(outcome), "accuracy"),
+        Task::Regression => (regression_report(outcome), "rmse"),
+    };
+    let info = &mut report["model_info"];
+    if let Some(copies) = Copies::of(outcome) {
+        info["test_share_with_copy"] = json!(copies.share);
+        info[format!("test_{figure}_without_copies")] = json!(copies.on_others);
     }
+    let warnings = shortcuts::warnings(outcome, context);
+    if !warnings.is_empty() {
+        info["warnings"] = json!(warnings);
+    }
+    report
 }
 
 fn regression_report(outcome: &Outcome) -> Value {

@@ -6,6 +6,7 @@ mod grid;
 mod json;
 mod page;
 mod plot;
+mod shortcuts;
 
 use firesteel_train::outcome::{Outcome, Tested};
 use firesteel_train::{Error, Result};
@@ -23,7 +24,7 @@ pub type Files = Vec<(String, Vec<u8>)>;
 pub struct Context {
     /// Shown as it is, so secrets must be masked already.
     pub config_yaml: String,
-    /// The data report, with the lists `counts`, `notices`, `classes`, `columns` and `samples`; any may be absent.
+    /// The data report, with the lists `counts`, `notices`, `classes`, `columns`, `samples` and `alone`; any may be absent.
     pub data: serde_json::Value,
     pub notices: Vec<String>,
     /// Stages with their seconds.
@@ -34,14 +35,14 @@ pub struct Context {
 }
 
 /// The JSON files alone, which are worth saving before anything is drawn.
-pub fn json_files(outcome: &Outcome, _context: &Context) -> Result<Files> {
+pub fn json_files(outcome: &Outcome, context: &Context) -> Result<Files> {
     check(outcome)?;
     let model = &outcome.model_type;
     let mut files = Files::new();
     if !outcome.history.is_empty() {
         files.push((format!("training_history_{model}.json"), json::bytes(&json::history(outcome))));
     }
-    files.push((format!("final_test_report_{model}.json"), json::bytes(&json::test_report(outcome))));
+    files.push((format!("final_test_report_{model}.json"), json::bytes(&json::test_report(outcome, context))));
     Ok(files)
 }
 
@@ -74,7 +75,7 @@ fn check(outcome: &Outcome) -> Result<()> {
     if test.confusion.classes != classes || test.confusion.counts.len() != classes * classes {
         return refuse("its confusion matrix does not have a row and a column for each class name");
     }
-    if test.detection.as_ref().is_some_and(|detection| detection.benign >= classes) {
+    if test.detection.as_ref().is_some_and(|detection| !detection.benign.is_among(classes)) {
         return refuse("its benign class is none of its classes");
     }
     if test.confusion.rows() == 0 {

@@ -95,7 +95,7 @@ fn model_info_gives_alarm_rates_only_with_a_benign_class() {
     });
     assert_eq!(parsed(&outcome, "final_test_report_gru.json")["model_info"], expected);
     evaluation(&mut outcome).detection = Some(Detection {
-        benign: 0,
+        benign: 0.into(),
         threshold: Some(0.25),
         false_alarm_rate: Some(0.01),
         detection_rate: Some(0.9),
@@ -224,4 +224,22 @@ fn a_regression_that_says_nothing_is_still_drawn_and_warned_of() {
     ));
     assert!(says(regression(0.0, 0.0, &[(7.0, 7.0)]), "All test rows have one label"));
     assert!(parsed(&regression(1.0, 0.0, &[]), "final_test_report_gru.json")["r2"].is_null());
+}
+
+#[test]
+fn copies_and_a_column_that_explains_the_score_are_told_in_the_json_and_on_the_page() {
+    let mut outcome = good();
+    evaluation(&mut outcome).overlap = Some(Overlap { rows: 1000, seen: 800, unseen_error: 100.0 });
+    let told = |skill: f64| {
+        let alone = json!([{"column": "<port>", "skill": skill}, {"column": null, "skill": skill}]);
+        let context = Context { data: json!({ "alone": alone }), ..Context::default() };
+        let files = firesteel_report::json_files(&outcome, &context).unwrap();
+        let report: Value = serde_json::from_slice(&files.last().unwrap().1).unwrap();
+        (report["model_info"].clone(), page(&outcome, &context))
+    };
+    let (info, html) = told(0.99);
+    assert_eq!((&info["test_share_with_copy"], &info["test_accuracy_without_copies"]), (&json!(0.8), &json!(0.5)));
+    assert_eq!(info["warnings"].as_array().unwrap().len(), 3);
+    assert!(html.contains("The column &lt;port&gt; explains nearly all") && html.contains("The order of the rows"));
+    assert_eq!(told(0.3).0["warnings"].as_array().unwrap().len(), 1);
 }

@@ -9,7 +9,7 @@ use firesteel_collective::{Options, Ring, Wire};
 use firesteel_config::Config;
 use firesteel_config::training::{Engine as Choice, Precision};
 use firesteel_score::engines::{self, Device};
-use firesteel_train::assess::{Alarm, Assessor, Probe};
+use firesteel_train::assess::{Alarm, Assessor, Benign, Probe};
 use firesteel_train::encoder::Encoder;
 use firesteel_train::feed::{Batcher, BlockSize, Blocks, Rows, Shards, Split};
 use firesteel_train::fit::{Fitted, Identity, Journal, Run, fit};
@@ -40,7 +40,8 @@ pub struct Plan {
     encoder: Value,
     classes: Vec<String>,
     unseen_classes: Vec<String>,
-    benign: Option<usize>,
+    /// Among `classes`, and after them `unseen_classes`.
+    benign: Vec<usize>,
     /// The class for novel rows, under `training.novelty`.
     unknown: Option<usize>,
     /// Depends on the rows, and not on how they were sharded.
@@ -114,7 +115,7 @@ pub fn run(
     let spec = stored.as_ref().map_or_else(|| plan.spec(encoder.width(), weights), |card| card.model.clone());
     let layout = firesteel_torch::layout(&spec)?;
     let objective = match &stored {
-        Some(card) => objective::of_model(card.model.task, card.alarm),
+        Some(card) => objective::of_model(card.model.task, card.alarm.clone()),
         None => {
             objective::of_training(training, serde_json::from_value(plan.encoder["source"]["target"].clone()).ok())?
         }
@@ -165,13 +166,19 @@ pub fn run(
     outcome.engine = engine.name().into();
     let has_test = shards.total(Split::Test) > 0;
     let mut assessor = Assessor { engine: engine.as_mut(), batcher, shards, ring, classes: spec.classes, labels };
-    let alarm = match (stored, plan.benign, training.false_alarm_budget()) {
-        (Some(card), ..) => card.alarm,
-        (None, Some(benign), Some(most)) => Some(Alarm { benign, threshold: Some(assessor.threshold(benign, most)?) }),
-        (None, benign, _) => benign.map(|benign| Alarm { benign, threshold: None }),
+    let (known, unseen): (Vec<usize>, Vec<usize>) = plan.benign.iter().partition(|&&class| class < plan.classes.len());
+    let with_unseen = |benign: &Benign| Benign::new([benign.classes(), &unseen].concat()).unwrap_or(benign.clone());
+    let alarm = match (stored, Benign::new(known)) {
+        (Some(card), _) => card.alarm,
+        (None, Some(benign)) => {
+            let threshold = training.false_alarm_budget().map(|most| assessor.threshold(with_unseen(&benign), most));
+            Some(Alarm { threshold: threshold.transpose()?, benign })
+        }
+        (None, None) => None,
     };
     if has_test {
         let probe = Probe { rows: training.importance_rows as u64, seed: training.seed as u64 };
+        let alarm = alarm.as_ref().map(|alarm| Alarm { benign: with_unseen(&alarm.benign), ..*alarm });
         outcome.test = Some(objective::of_model(spec.task, alarm).test(&mut assessor, probe)?);
     }
     ring.finish()?;

@@ -18,9 +18,9 @@ pub struct Answer {
     pub prediction: f64,
     /// Of that class; NaN from a regressor.
     pub probability: f64,
-    /// `1 - P(benign)`, from a model with a benign class.
+    /// One less the probabilities of the benign classes, from a model that has some.
     pub score: Option<f64>,
-    /// Whether the model has a benign class, and predicts another.
+    /// Whether the model has benign classes, and predicts another.
     pub is_alarm: bool,
     /// The strongest first, if the row was explained.
     pub reasons: Option<Vec<Reason>>,

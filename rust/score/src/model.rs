@@ -168,13 +168,13 @@ impl Model {
             return Some(Answer { prediction, probability: f64::NAN, score: None, is_alarm: false, reasons: None });
         }
         softmax.set(outputs);
-        let alarm = self.card.alarm;
+        let alarm = self.card.alarm.as_ref();
         let class = softmax.decide(alarm);
         Some(Answer {
             prediction: class as f64,
             probability: softmax.probabilities().nth(class)?,
-            score: alarm.map(|alarm| softmax.attack(alarm.benign)),
-            is_alarm: alarm.is_some_and(|alarm| alarm.benign != class),
+            score: alarm.map(|alarm| softmax.attack(&alarm.benign)),
+            is_alarm: alarm.is_some_and(|alarm| !alarm.benign.contains(class)),
             reasons: None,
         })
     }

@@ -93,10 +93,10 @@ impl Confusion {
     }
 }
 
-/// An alarm is any prediction but the benign class.
+/// An alarm is a prediction of any class that is not benign.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Detection {
-    pub benign: usize,
+    pub benign: firesteel_model::Benign,
     /// If set, a row raises an alarm when `1 - P(benign)` reaches it; if not, when its likeliest class is an attack.
     pub threshold: Option<f64>,
     /// The share of benign rows that raise an alarm; absent without benign rows.

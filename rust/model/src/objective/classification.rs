@@ -6,7 +6,7 @@ use firesteel_kernels::{Isa, Verdict, ViewMut, cross_entropy, log_mean_softmax};
 use super::Objective;
 use crate::{Alarm, Softmax};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Classification {
     pub alarm: Option<Alarm>,
     pub best_metric: Metric,
@@ -43,7 +43,7 @@ impl Objective for Classification {
     fn error(&self, outputs: &[f32], label: u32) -> f64 {
         let mut softmax = Softmax::default();
         softmax.set(outputs);
-        f64::from(softmax.decide(self.alarm) != label as usize)
+        f64::from(softmax.decide(self.alarm.as_ref()) != label as usize)
     }
 
     /// The class, the logits and the probabilities.
@@ -51,7 +51,7 @@ impl Objective for Classification {
         let (mut all, mut softmax) = (Vec::with_capacity(3 * outputs.len()), Softmax::default());
         for logits in outputs.chunks(classes) {
             softmax.set(logits);
-            all.push(if softmax.is_finite() { softmax.decide(self.alarm) as f64 } else { f64::NAN });
+            all.push(if softmax.is_finite() { softmax.decide(self.alarm.as_ref()) as f64 } else { f64::NAN });
             all.extend(logits.iter().map(|&logit| f64::from(logit)).chain(softmax.probabilities()));
         }
         all
@@ -59,16 +59,24 @@ impl Objective for Classification {
 
     /// The log-odds of an alarm where there is a benign class, and else those of the row's likeliest class.
     fn evidence(&self, outputs: &[f32], own: &[f32]) -> f64 {
-        match self.alarm {
-            Some(alarm) => -log_odds(outputs, alarm.benign),
-            None => log_odds(outputs, (0..own.len()).max_by(|&a, &b| own[a].total_cmp(&own[b])).unwrap_or(0)),
+        match &self.alarm {
+            Some(alarm) => -log_odds(outputs, |class| alarm.benign.contains(class)),
+            None => {
+                let likeliest = (0..own.len()).max_by(|&a, &b| own[a].total_cmp(&own[b]));
+                log_odds(outputs, |class| Some(class) == likeliest)
+            }
         }
     }
 }
 
-/// Of `class` against all others together.
-fn log_odds(logits: &[f32], class: usize) -> f64 {
-    let others = || logits.iter().enumerate().filter(|(other, _)| *other != class).map(|(_, &logit)| logit);
-    let largest = others().fold(f32::NEG_INFINITY, f32::max);
-    f64::from(logits[class] - largest - others().map(|logit| (logit - largest).exp()).sum::<f32>().ln())
+/// Of the `chosen` classes together against all others together.
+fn log_odds(logits: &[f32], chosen: impl Fn(usize) -> bool) -> f64 {
+    // The largest logit of one side, and the logarithm of its sum in units of that.
+    let side = |wanted: bool| {
+        let own = || logits.iter().enumerate().filter(|(class, _)| chosen(*class) == wanted).map(|(_, &logit)| logit);
+        let largest = own().fold(f32::NEG_INFINITY, f32::max);
+        (largest, own().map(|logit| (logit - largest).exp()).sum::<f32>().ln())
+    };
+    let (these, others) = (side(true), side(false));
+    f64::from(these.0 - others.0 - others.1 + these.1)
 }

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use firesteel_train::Result;
-use firesteel_train::outcome::{ClassScore, Evaluation, Outcome, ratio};
+use firesteel_train::outcome::{ClassScore, Detection, Evaluation, Outcome, ratio};
 
 use super::html::{Html, bar, card, folded, html, note, section, table};
 use super::probes::Probes;
@@ -37,6 +37,10 @@ impl<'a> Test<'a> {
             rows: evaluation.confusion.rows(),
             accuracy: evaluation.confusion.accuracy(),
         })
+    }
+
+    fn benign_rows(&self, detection: &Detection) -> u64 {
+        detection.benign.classes().iter().map(|&class| self.scores[class].support).sum()
     }
 
     /// The class with the most test rows, and the accuracy of always guessing it.
@@ -74,7 +78,7 @@ pub fn quality(outcome: &Outcome, context: &Context) -> Result<Quality> {
     Ok(Quality {
         test_rows: Some(test.rows),
         grave: class_cautions::against_guessing(test),
-        cautions: class_cautions::by_class(test).into_iter().chain(probes.caution()).collect(),
+        cautions: class_cautions::by_class(test),
         sections: sections.into_iter().collect(),
         ..untested
     })
@@ -95,7 +99,7 @@ fn headlines(outcome: &Outcome, test: Option<&Test>) -> Html {
         let over = format!("over {}, each counting the same", counted(classes, "class", "classes"));
         cards.push(card("Macro F1", format!("{f1:.3}"), over));
         if let Some(detection) = &test.evaluation.detection {
-            let benign = test.scores[detection.benign].support;
+            let benign = test.benign_rows(detection);
             let rate = |title, rate: Option<f64>, rows: u64, kind: &str| match rate {
                 Some(rate) => {
                     let alarms = count((rate * rows as f64).round() as u64);
@@ -114,7 +118,8 @@ fn headlines(outcome: &Outcome, test: Option<&Test>) -> Html {
 
 fn detection(test: &Test) -> Result<Html> {
     let Some(detection) = &test.evaluation.detection else { return Ok(Html::default()) };
-    let (name, benign) = (&test.names[detection.benign], test.scores[detection.benign].support);
+    let names: Vec<&str> = detection.benign.classes().iter().map(|&class| test.names[class].as_str()).collect();
+    let (name, benign) = (shortened(&names.join("” or “"), 400), test.benign_rows(detection));
     let rule = match detection.threshold {
         Some(threshold) => format!(
             "A row raises an alarm when its probability of not being “{name}” reaches {}, a threshold picked on \

@@ -7,8 +7,6 @@ use crate::figures::{count, counted, percent, shortened};
 
 const OPEN_COLUMNS: usize = 15;
 const MOST_COLUMNS: usize = 500;
-/// A smaller share of repeated rows moves the figures too little for a warning; its own section still shows it.
-const NOTABLE_OVERLAP: f64 = 0.05;
 
 pub struct Probes<'a> {
     pub test_rows: u64,
@@ -31,17 +29,6 @@ impl Probes<'_> {
             section("Test rows that also occur in training", self.overlap()),
             section("What the model relies on", self.importance())
         )
-    }
-
-    pub fn caution(&self) -> Option<String> {
-        let overlap = self.overlap.filter(|overlap| ratio(overlap.seen, overlap.rows) >= NOTABLE_OVERLAP)?;
-        let share = percent(ratio(overlap.seen, overlap.rows), 1);
-        let rows = if overlap.rows < self.test_rows { "a sample of the test rows" } else { "the test rows" };
-        let rest = match overlap.rows.saturating_sub(overlap.seen) {
-            0 => "Nothing here shows how the model does on new rows.".into(),
-            others => format!("{} on the others is {}.", self.figure, (self.of_errors)(overlap.unseen_error, others)),
-        };
-        Some(format!("{share} of {rows} also occur in training, where memory is enough. {rest}"))
     }
 
     fn overlap(&self) -> Html {

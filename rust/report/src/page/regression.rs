@@ -38,7 +38,7 @@ pub fn quality(outcome: &Outcome) -> Result<Quality> {
         test_rows: Some(test.errors.rows),
         cards: headlines(&test.errors),
         grave: against_guessing(&test.errors),
-        cautions: roughness(test).into_iter().chain(probes.caution()).collect(),
+        cautions: roughness(test).into_iter().collect(),
         sections: html!("{}{}", section("Predictions and residuals", plots(test)?), probes.sections()),
         ..untested
     })

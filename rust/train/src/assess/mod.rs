@@ -6,7 +6,7 @@ mod overlap;
 
 pub(crate) use alarm::Odds;
 use firesteel_collective::Ring;
-pub use firesteel_model::{Alarm, Softmax};
+pub use firesteel_model::{Alarm, Benign, Softmax};
 
 use crate::engine::Engine;
 use crate::feed::{Batcher, Rows, Shards, Split};
@@ -38,7 +38,7 @@ pub struct Probe {
 
 impl Assessor<'_, '_> {
     /// The lowest threshold at which at most `most` of the benign validation rows raise an alarm.
-    pub fn threshold(&mut self, benign: usize, most: f64) -> Result<f64> {
+    pub fn threshold(&mut self, benign: Benign, most: f64) -> Result<f64> {
         let (mut odds, mut softmax) = (Odds::new(benign), Softmax::default());
         self.walk(Split::Validation, |rows, row, logits| {
             softmax.set(logits);

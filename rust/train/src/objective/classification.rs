@@ -24,7 +24,7 @@ impl Tally {
 
     fn add(&mut self, label: u32, logits: &[f32]) -> &Softmax {
         self.softmax.set(logits);
-        self.confusion.counts[label as usize * self.confusion.classes + self.softmax.decide(self.alarm)] += 1;
+        self.confusion.counts[label as usize * self.confusion.classes + self.softmax.decide(self.alarm.as_ref())] += 1;
         if let Some(&logit) = logits.get(label as usize) {
             self.sums = [self.sums[0] + self.softmax.cross_entropy(logit), self.sums[1] + 1.0];
         }
@@ -45,7 +45,7 @@ impl Assessed for Classification {
     }
 
     fn validate(&self, assessor: &mut Assessor) -> Result<(f64, Metrics)> {
-        let mut tally = Tally::new(self.alarm, assessor.labels);
+        let mut tally = Tally::new(self.alarm.clone(), assessor.labels);
         assessor.walk(Split::Validation, |rows, row, logits| _ = tally.add(rows.labels[row], logits))?;
         let (loss, confusion) = tally.sum(assessor)?;
         let macro_f1 = confusion.macro_average(|score| score.f1);
@@ -61,15 +61,15 @@ impl Assessed for Classification {
     }
 
     fn test(&self, assessor: &mut Assessor, probe: Probe) -> Result<Tested> {
-        let mut tally = Tally::new(self.alarm, assessor.labels);
-        let mut odds = self.alarm.map(|alarm| Odds::new(alarm.benign));
+        let mut tally = Tally::new(self.alarm.clone(), assessor.labels);
+        let mut odds = self.alarm.as_ref().map(|alarm| Odds::new(alarm.benign.clone()));
         let (importance, overlap) = assessor.test(self, probe, |label, logits| {
             let softmax = tally.add(label, logits);
             odds.iter_mut().for_each(|odds| odds.add(label, softmax));
         })?;
         let (loss, confusion) = tally.sum(assessor)?;
         let mut detection = None;
-        if let Some((mut odds, alarm)) = odds.zip(self.alarm) {
+        if let Some((mut odds, alarm)) = odds.zip(self.alarm.as_ref()) {
             odds.sum(assessor.ring)?;
             detection = Some(odds.detection(alarm, &confusion));
         }

@@ -53,7 +53,7 @@ private[firesteel] object Config extends ConfigLoading {
       window: Option[Config.Window],
       minClassSize: Long,
       classWeightExponent: Option[Double],
-      benignLabel: Option[String]
+      benignLabel: Option[Seq[String]]
   ) extends Message
 
   final case class Fallback(

@@ -15,6 +15,7 @@ private[firesteel] object Json {
     .setPropertyNamingStrategy(PropertyNamingStrategies.SNAKE_CASE)
     .enable(JsonParser.Feature.STRICT_DUPLICATE_DETECTION)
     .enable(DeserializationFeature.FAIL_ON_MISSING_CREATOR_PROPERTIES)
+    .enable(DeserializationFeature.ACCEPT_SINGLE_VALUE_AS_ARRAY)
     .disable(DeserializationFeature.FAIL_ON_UNKNOWN_PROPERTIES)
 
   /** A case class, each of whose fields must be there. */

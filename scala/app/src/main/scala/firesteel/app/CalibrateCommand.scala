@@ -1,6 +1,7 @@
 package firesteel.app
 
 import firesteel.ml.NeuralClassificationModel
+import firesteel.prepare.Benign
 import firesteel.read.{Cells, Leaves, Names, Readers}
 import firesteel.results.{ResultFolder, RunLog}
 import firesteel.train.{Progress, StoredModel}
@@ -26,8 +27,8 @@ private[app] object CalibrateCommand {
     StoredModel.load(location, storage).classifierFor("calibrate")
     val model = NeuralClassificationModel.load(location)
     val (stored, classes) = (model.stored, model.stored.classes)
-    val named = config.dataSource.benignLabel.map(name => classes.indexWhere(Names.fold(_) == Names.fold(name)))
-    val benign = named.orElse(stored.benign).filter(_ >= 0).getOrElse {
+    val benign = if (config.dataSource.benignLabel.isDefined) Benign(config, classes) else stored.benign
+    if (benign.isEmpty) {
       throw FiresteelException(
         s"name the benign class in data_source.benign_label: the model has ${Names.some(classes, 30)}"
       )
@@ -43,7 +44,7 @@ private[app] object CalibrateCommand {
         val table = Readers.table(spark, path, config, stored.encoder.expected)
         table.notices.foreach(log.notice)
         val input = Readers.explained(path, config)(table.frame)
-        val isAttack = attacks(model, benign)
+        val isAttack = attacks(model, benign, config)
         val scored = model
           .setRawPredictionCol("")
           .setPredictionCol(chosen)
@@ -55,7 +56,10 @@ private[app] object CalibrateCommand {
         val rows = scored.rdd.map { row =>
           if (row.isNullAt(1)) ("unscored", 0.0)
           else if (isAttack(row.get(0))) ("attack", 0.0)
-          else (if (row.getDouble(1) == benign) "quiet" else "alarm", 1 - row.getAs[Vector](2)(benign))
+          else {
+            val kind = if (benign.contains(row.getDouble(1).toInt)) "quiet" else "alarm"
+            (kind, 1 - benign.map(row.getAs[Vector](2).apply).sum)
+          }
         }
         val (threshold, flagged, counts) = Cleanup.after {
           val counts = rows.cache().keys.countByValue().toMap.withDefaultValue(0L)
@@ -102,9 +106,11 @@ private[app] object CalibrateCommand {
   }
 
   /** A label may be the class's name or its index. */
-  private def attacks(model: NeuralClassificationModel, benign: Int): Any => Boolean = {
-    val (cells, code) = (new Cells(Nil), model.stored.encoder.coder(model.stored.classes))
-    value => cells.label(value).exists(code(_) != benign)
+  private def attacks(model: NeuralClassificationModel, benign: Seq[Int], config: Config): Any => Boolean = {
+    val (source, code) = (Json.parse(model.stored.encoder.json).path("source"), model.stored.encoder.coder(model.stored.classes))
+    val cells = new Cells(Json.strings(source.path("missing_values")) ++ config.dataSource.missingValues)
+    val patterns = config.dataSource.benignLabel.toSeq.flatten
+    value => cells.label(value).exists(label => !benign.contains(code(label)) && Benign.matching(patterns, Seq(label)).isEmpty)
   }
 
   /** Returns the benign rows. */

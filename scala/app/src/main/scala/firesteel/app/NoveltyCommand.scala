@@ -30,14 +30,15 @@ private[app] object NoveltyCommand {
             trainer.stage(Preparation.fromFiles(spark, config, Start.Fresh.copy(withheld = withheld)), config.notices)
           def trial(name: String, unseen: Seq[String], data: Staged) = {
             def under(novelty: Boolean) =
-              rates(trainer.fit(data, config.overridden(s"training.novelty=$novelty"), None).outcome.whole, unseen)
+              rates(trainer.fit(data, config.overridden(s"training.novelty=$novelty"), None).outcome.whole, data.data.benign, unseen)
             val found = Trial(name, unseen.map(testRows(data)).sum, under(novelty = false), under(novelty = true))
             log.info(line(found))
             found
           }
           val whole = stage(None)
           whole.notices.foreach(log.notice)
-          val (classes, absent) = (whole.data.classes, whole.data.unseenClasses)
+          val classes = whole.data.classes
+          val absent = whole.data.unseenClasses.diff(whole.data.benign.map(classes ++ whole.data.unseenClasses))
           val attacks = classes.indices.filterNot((whole.data.benign ++ Unknown.among(classes)).toSet).map(classes)
           val chosen = attacks.filter(name => testRows(whole)(name) >= least && attacks.size > 1)
           val hasNew = absent.map(testRows(whole)).sum >= least
@@ -69,13 +70,13 @@ private[app] object NoveltyCommand {
   private def testRows(data: Staged): Map[String, Long] =
     Json.items(data.report.path("classes")).map(row => row.get("name").asText -> row.get("test").asLong).toMap
 
-  private def rates(outcome: JsonNode, unseen: Seq[String]): Rates = {
-    val (classes, benign) = (Json.strings(outcome.get("classes")), outcome.at("/test/detection/benign").asInt)
+  private def rates(outcome: JsonNode, benign: Seq[Int], unseen: Seq[String]): Rates = {
+    val classes = Json.strings(outcome.get("classes"))
     val rows = Json.items(outcome.at("/test/confusion/counts")).map(_.asDouble).grouped(classes.size).toVector
     def flagged(some: Seq[Int]) =
-      some.map(truth => rows(truth).sum - rows(truth)(benign)).sum / some.map(rows(_).sum).sum.max(1)
-    val (lacked, known) = classes.indices.filter(_ != benign).partition(truth => unseen.contains(classes(truth)))
-    Rates(flagged(lacked), flagged(known), flagged(Seq(benign)))
+      some.map(truth => rows(truth).sum - benign.map(rows(truth)).sum).sum / some.map(rows(_).sum).sum.max(1)
+    val (lacked, known) = classes.indices.filterNot(benign.contains).partition(truth => unseen.contains(classes(truth)))
+    Rates(flagged(lacked), flagged(known), flagged(benign))
   }
 
   private def mean(all: Seq[Rates]): Rates =

@@ -11,7 +11,7 @@ private[firesteel] final case class Plan(
     encoder: JsonNode,
     classes: Seq[String],
     unseenClasses: Seq[String],
-    @JsonDeserialize(contentAs = classOf[java.lang.Long]) benign: Option[Long],
+    @JsonDeserialize(contentAs = classOf[java.lang.Long]) benign: Seq[Long],
     @JsonDeserialize(contentAs = classOf[java.lang.Long]) unknown: Option[Long],
     fingerprint: String,
     maxSteps: Long,

@@ -36,7 +36,7 @@ private[prepare] final class CachedSplits(
 
   val classes: Seq[String] = known.names
   val unseenClasses: Seq[String] = known.unseen
-  val benign: Option[Int] = known.benign(config)
+  val benign: Seq[Int] = known.benign(config)
 
   lazy val train: RDD[Sample] = samples(Part.Train, Part.Train).getOrElse(spark.sparkContext.emptyRDD)
 

@@ -42,32 +42,22 @@ private[prepare] final case class Classes(
     copy(unseen = extra)
   }
 
-  def benign(config: Config): Option[Int] = config.dataSource.benignLabel match {
-    case _ if names.isEmpty => None
-    case None => Seq("benign", "normal").flatMap(byName.get).headOption.orElse(negative)
-    case Some(wanted) =>
-      Some(wanted).flatMap(name => byName.get(Classes.key(name))).orElse {
-        throw FiresteelException(s"data_source.benign_label is $wanted, which is not among ${Names.some(names, 30)}")
-      }
-  }
-
-  def onBenign(config: Config): Option[String] =
-    negative.filter(_ => config.dataSource.benignLabel.isEmpty).map { code =>
-      s"The class ${names(code)} is taken as benign. If it is the attack, name the other in data_source.benign_label."
-    }
+  /** Among `all`. */
+  def benign(config: Config): Seq[Int] = Benign(config, names, unseen, leftOut)
 
   /** For classes that may be the values of a quantity. */
   def onNumbers(column: String): Option[String] =
     Some(s"The label $column has ${names.size} different numbers, and each is taken as a class. ${Reading.ForNumbers}.")
       .filter(_ => names.size > Classes.ManyNumbers && names.forall(name => Try(BigDecimal(name)).isSuccess))
 
-  def withUnknown: Classes = if (byName.contains(Unknown.Name)) this else copy(names = names :+ Unknown.Name)
-
-  /** The first of two classes that are 0 and 1, or false and true. */
-  private def negative: Option[Int] =
-    Seq(Seq("0", "1"), Seq("false", "true"))
-      .find(_.toSet == byName.keySet - Unknown.Name)
-      .map(pair => byName(pair.head))
+  /** @param labels all of the training input, of which a run may withhold one */
+  def withUnknown(labels: Iterable[String]): Classes = {
+    val taken = (names ++ labels).map(Classes.key).toSet
+    val name = Unknown.Names.find(!taken(_)).getOrElse {
+      throw FiresteelException(s"training.novelty adds the class ${Unknown.Names.last}, which the rows have: rename it")
+    }
+    copy(names = names :+ name)
+  }
 
   private def known(label: String): Option[Int] =
     if (names.isEmpty) Some(0)

@@ -183,30 +183,31 @@ private[firesteel] object Preparation {
         start.withheld.exists(name => names.map(Names.fold).contains(Names.fold(name)))
       }
       val labels = train.counts.collect { case ((Part.Train, label), count) => label -> count } -- withheld
+      val inAll = Source.summed(sources.iterator.flatMap(_.tally.labels))
       val decisions = start.saved.getOrElse {
         val indexed = areIndices(labels.keySet, field, declared, byMLlib, reading.features)
         val classes =
           if (reading.isRegression) Classes.OfRegression
           else Classes.fit(labels, train.tally.labels.toMap, declared, indexed, reading.label, config)
         val target = if (reading.isRegression) Some(Target.fit(train, labels.values.sum)) else None
-        val fit = if (reading.rawColumns > 0) Some(EncoderFit(train, classes, labels, config)) else None
+        val all = if (config.training.novelty) classes.withUnknown(train.tally.labels.keys) else classes
+        val benign = all.including(inAll, reading.label).benign(config)
+        val fit = if (reading.rawColumns > 0) Some(EncoderFit(train, classes, labels, benign, config)) else None
         Decisions(
           Decisions.Version,
           start.firstRules,
           config.training.seed,
           reading.columns,
           Json.parse(fitEncoder(spark, sources, classes, target, fit, config).json),
-          if (config.training.novelty) classes.withUnknown.names else classes.names,
+          all.names,
           fit.toSeq.flatMap(_.leftOut),
-          selection.notices ++ fit.toSeq.flatMap(_.notices) ++ onSplit(train, holdout, fit) ++ classes.onBenign(
-            config
-          ) ++ classes.onNumbers(reading.label)
+          selection.notices ++ fit.toSeq.flatMap(_.notices) ++ onSplit(train, holdout, fit) ++ Benign.notice(config, classes.names, benign) ++ classes.onNumbers(reading.label)
         )
       }
       val encoder = new StoredEncoder(decisions.encoder.toString)
       val classes = encoder
         .classes(decisions.classes)
-        .including(Source.summed(sources.iterator.flatMap(_.tally.labels)), reading.label)
+        .including(inAll, reading.label)
       if (
         encoder.features != reading.features || labels.keys.exists(
           classes.code(_) > classes.codes.last

@@ -33,7 +33,9 @@ private[firesteel] trait Prepared extends AutoCloseable {
 
   /** Classes that only validation or test rows have. Their labels count from `classes.size`. */
   def unseenClasses: Seq[String]
-  def benign: Option[Int]
+
+  /** Among `classes` and `unseenClasses`. */
+  def benign: Seq[Int]
 
   /** What checkpoints carry. */
   def decisions: Option[Decisions]
@@ -46,7 +48,9 @@ private[firesteel] trait Prepared extends AutoCloseable {
 
 /** The class that `training.novelty` adds. */
 private[firesteel] object Unknown {
-  val Name: String = "unknown"
 
-  def among(classes: Seq[String]): Option[Int] = Some(classes.indexWhere(Classes.key(_) == Name)).filter(_ >= 0)
+  /** It has the second name where a real class has the first. */
+  val Names: Seq[String] = Seq("unknown", "unknown (novel)")
+
+  def among(classes: Seq[String]): Option[Int] = Names.reverse.map(classes.map(Classes.key).indexOf(_)).find(_ >= 0)
 }

@@ -58,6 +58,7 @@ private[firesteel] object Results {
       .map(figure => figure -> report.at(figure.place).asDouble())
     log.info(log.timings.map { case (step, seconds) => s"$step took ${Progress.decimal(seconds, 1)} s" }.mkString(", "))
     log.info(found.map { case (figure, value) => s"${figure.title} ${Progress.figure(value)}" }.mkString(", "))
+    Json.strings(report.at("/model_info/warnings")).foreach(log.notice)
     found.map { case (figure, value) => figure.metric -> value }
   }
 

@@ -22,7 +22,8 @@ private[firesteel] final class StoredModel(val card: String, val weights: Array[
 
   def modelType: String = tree.path("model").path("model_type").asText()
   def task: String = tree.path("model").path("task").asText(Config.Task.Classification)
-  def benign: Option[Int] = Json.option(tree.path("alarm").path("benign")).map(_.asInt())
+  def benign: Seq[Int] =
+    Json.option(tree.at("/alarm/benign")).toSeq.flatMap(all => if (all.isArray) Json.items(all) else Seq(all)).map(_.asInt)
 
   /** Refuses a regressor. */
   def classifierFor(use: String): StoredModel =
@@ -35,9 +36,11 @@ private[firesteel] final class StoredModel(val card: String, val weights: Array[
     tree.at("/encoder/source/rules").isMissingNode && tree.at("/encoder/source/categories").isObject
 
   /** The same model with another alarm threshold. */
-  def withThreshold(benign: Int, threshold: Double): StoredModel = {
-    val alarm = Json.obj("benign" -> benign, "threshold" -> threshold)
-    new StoredModel(Json.pretty(tree.deepCopy[ObjectNode]().set[JsonNode]("alarm", alarm)).trim, weights)
+  def withThreshold(benign: Seq[Int], threshold: Double): StoredModel = {
+    val changed = tree.deepCopy[ObjectNode]()
+    if (benign.size > 1) changed.put("format_version", tree.path("format_version").asInt.max(3))
+    val alarm = Json.obj("benign" -> (if (benign.size > 1) benign else benign.head), "threshold" -> threshold)
+    new StoredModel(Json.pretty(changed.set[JsonNode]("alarm", alarm)).trim, weights)
   }
 
   def save(folder: Path, storage: Storage): Unit =

@@ -16,7 +16,7 @@ private[firesteel] final case class Loaded(
     test: Seq[Loaded.Row],
     classes: Seq[String],
     unseen: Seq[String],
-    benign: Option[Int],
+    benign: Seq[Int],
     encoderJson: String,
     report: JsonNode
 ) {

@@ -35,6 +35,6 @@ class RealFilesSuite extends AnyFunSuite with DataFixtures {
   test("the notebook's own files give its ten classes") {
     val loaded = load(realData("prepared/train_df.parquet"))
     assert(loaded.rows.map(_.size) == Seq(21490, 4574, 4551))
-    assert(loaded.classes.size == 10 && loaded.benign.isDefined)
+    assert(loaded.classes.size == 10 && loaded.benign.nonEmpty)
   }
 }

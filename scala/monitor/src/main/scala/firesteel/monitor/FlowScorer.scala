@@ -15,12 +15,12 @@ import org.apache.spark.sql.{DataFrame, SparkSession}
 
 /** Gives the records of the flow topic their classes, with the packer and the scorer that `predict` uses.
   *
-  * @param benign the index of the class that is no intrusion
+  * @param benign the classes that are no intrusion
   */
 private[monitor] final class FlowScorer private (
     model: Broadcast[StoredModel],
     topic: String,
-    benign: Int,
+    benign: Set[Int],
     drift: Option[Drift]
 ) extends Serializable {
   import FlowScorer._
@@ -47,7 +47,7 @@ private[monitor] final class FlowScorer private (
     if (!waiting.hasNext || waiting.head.topic != topic) waiting
     else {
       val encoder = model.value.encoder
-      val scorer = new Scorer(model.value, score => drift.isDefined && score.prediction.toInt != benign)
+      val scorer = new Scorer(model.value, score => drift.isDefined && !benign(score.prediction.toInt))
       TaskContext.get().addTaskCompletionListener[Unit](_ => scorer.close())
       // It holds the place of a record that has no sample.
       val standIn =
@@ -61,7 +61,7 @@ private[monitor] final class FlowScorer private (
           record.copy(kind = Record.Unscored, verdict = "its values are too large for the model")
         case ((record, sample), score) =>
           drift.foreach(_.add(sample.get))
-          val kind = if (score.prediction.toInt == benign) Record.BenignFlow else Record.Intrusion
+          val kind = if (benign(score.prediction.toInt)) Record.BenignFlow else Record.Intrusion
           val why = score.reasons.map(_.take(Reasons).map(reason => names.get(reason.column)).mkString(", "))
           record.copy(
             kind = kind,
@@ -109,10 +109,10 @@ private[monitor] object FlowScorer {
     if (Json.parse(model.encoder.json).path("source").path("features").asText() == "text")
       throw FiresteelException(s"the model in $location reads text: set monitor.model to one that was trained on flows")
     val benign = config.monitor.benignClass match {
-      case Some(name) => Some(model.classes.indexWhere(Names.fold(_) == Names.fold(name))).filter(_ >= 0)
+      case Some(name) => firesteel.prepare.Benign.matching(Seq(name), model.classes)
       case None => model.benign
     }
-    val index = benign.getOrElse {
+    val index = Some(benign.toSet).filter(_.nonEmpty).getOrElse {
       throw FiresteelException(
         s"set monitor.benign_class to the class that is no intrusion: the model has ${Names.some(model.classes, 30)}"
       )

@@ -48,7 +48,7 @@ private[prepare] object EncoderFit {
   private val Constant = "has one value in all training rows"
 
   /** @param labels the training rows of each label */
-  def apply(source: Source, classes: Classes, labels: Map[String, Long], config: Config): EncoderFit = {
+  def apply(source: Source, classes: Classes, labels: Map[String, Long], benign: Seq[Int], config: Config): EncoderFit = {
     val index = new Names.Index(source.reading.columns, s"among its features, ${source.table.name}")
     val own = config.encoder.columns.map { case (name, settings) => index(name, "Check encoder.columns") -> settings }
     val profiles =
@@ -104,7 +104,6 @@ private[prepare] object EncoderFit {
           .orElse(Some(alone).filter(_ => Leaks.decides(profiles(column), groups)))
       }
       .flatten
-    val benign = classes.benign(config)
     val reference = Parallel.map(features.zip(used)) { case (column, fit) =>
       ReferenceFit(profiles(column), fit, benign)
     }

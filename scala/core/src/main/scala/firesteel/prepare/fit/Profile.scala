@@ -62,9 +62,9 @@ private[prepare] final class Profile(
     up > rows / 2 && down <= rows / 100
   }
 
-  /** The same column in the rows of one class. */
-  def ofClass(label: Int): Profile = {
-    val (own, chosen) = (new Ints, Ints.where(rows)(labels(_) == label))
+  /** The same column in the rows of some classes. */
+  def ofClasses(wanted: Set[Int]): Profile = {
+    val (own, chosen) = (new Ints, Ints.where(rows)(row => wanted(labels(row))))
     chosen.indices.foreach(at => own += cells(chosen(at)))
     new Profile(name, own.toArray, Array.emptyIntArray, dictionary)
   }

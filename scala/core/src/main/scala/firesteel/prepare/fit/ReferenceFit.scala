@@ -5,14 +5,14 @@ import firesteel.prepare.Reference
 private[prepare] object ReferenceFit {
   private val Bins = 10
 
-  def apply(column: Profile, fit: ColumnFit, benign: Option[Int]): Reference.Column = {
+  def apply(column: Profile, fit: ColumnFit, benign: Seq[Int]): Reference.Column = {
     def counted(profile: Profile): Seq[(Float, Int)] = fit.vocabulary.fold[Seq[(Float, Int)]](profile.numbers) {
       known =>
         val codes = known.values.zipWithIndex.toMap
         val byCode = profile.categories.groupBy { case (text, _) => codes.getOrElse(text, known.unknown) }
         byCode.toVector.sortBy(_._1).map { case (code, same) => code.toFloat -> same.map(_._2).sum }
     }
-    val usual = benign.map(column.ofClass).filter(_.rows > 0).getOrElse(column)
+    val usual = Some(benign.toSet).filter(_.nonEmpty).map(column.ofClasses).filter(_.rows > 0).getOrElse(column)
     val typical = Some(counted(usual)).filter(2 * _.iterator.map(_._2).sum > usual.rows).map { values =>
       if (fit.vocabulary.isDefined) values.maxBy(_._2)._1 else Profile.quantile(values, 0.5)
     }
