@@ -3,11 +3,11 @@
 //! A cell is stored in 32 bits: those of a finite `f32`, or one of the patterns of NaN, which are [`MISSING`] and
 //! [`WORD`] plus an index into the batch's words.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
+use foldhash::HashMap;
 use serde::Deserialize;
 
-pub use crate::vectors::mismatch;
 use crate::vectors::Vectors;
 use crate::wire::Writer;
 use crate::{Cell, Error, Features, Records, Result, Rules, Samples, Source, Value, Version, Watch};
@@ -134,7 +134,11 @@ impl Builder {
         let mut out = Writer(Vec::with_capacity(4 * batch.size() + 32 * batch.labels.len()));
         out.array(&batch.labels).texts(&batch.label_names.in_order()).array(&batch.targets).array(&batch.weights);
         out.array(&batch.parts).array(&batch.keys).array(&[&[0], &batch.ends[..]].concat());
-        if self.reading.features == Features::Vectors { out.array(&batch.vectors.values) } else { out.array(&batch.cells) };
+        if self.reading.features == Features::Vectors {
+            out.array(&batch.vectors.values)
+        } else {
+            out.array(&batch.cells)
+        };
         out.array(&batch.vectors.indices).texts(&batch.words.in_order());
         out.array(&batch.large_places).array(&batch.large_values);
         out.array(&batch.word_counts).texts(&batch.first_words);
@@ -204,7 +208,8 @@ fn finite(cell: Cell) -> Option<f32> {
 
 impl Batch {
     fn new(reading: &Reading) -> Self {
-        let raw = if matches!(reading.features, Features::Columns | Features::Window) { reading.columns.len() } else { 0 };
+        let raw =
+            if matches!(reading.features, Features::Columns | Features::Window) { reading.columns.len() } else { 0 };
         Self { word_counts: vec![0; raw], first_words: vec![String::new(); raw], ..Self::default() }
     }
 
@@ -273,30 +278,26 @@ fn large_of(narrow: f32) -> Option<i64> {
 
 /// The cells of a batch, as Spark hands them back.
 pub struct Cached<'a> {
+    pub cells: Vec<u32>,
     /// Row `r` has the cells `offsets[r]..offsets[r + 1]`.
-    pub offsets: &'a [u32],
-    pub cells: &'a [u32],
+    pub offsets: Vec<u32>,
     /// Beside `cells` for sparse vectors, else empty.
-    pub indices: &'a [u32],
-    pub words: &'a [&'a str],
+    pub indices: Vec<u32>,
+    pub words: Vec<&'a str>,
     /// The cells, ascending, that an `f32` has rounded to another whole number, and what they were.
-    pub large_places: &'a [u32],
-    pub large_values: &'a [i64],
+    pub large_places: Vec<u32>,
+    pub large_values: Vec<i64>,
+    /// The cells of a time step, and where among them the model's raw columns are.
+    pub width: usize,
+    pub places: Vec<u32>,
 }
 
 impl Source {
-    /// The samples of these `rows` of a batch. A step has `width` cells, of which the raw columns are at `places`.
-    pub fn cached(
-        &self,
-        batch: &Cached,
-        rows: &[u32],
-        (places, width): (&[u32], usize),
-        mut watch: Option<&mut Watch>,
-    ) -> Samples {
-        let mut samples = self.no_samples(rows.len());
-        let mut known = HashMap::new();
-        for &row in rows {
-            let span = batch.offsets[row as usize] as usize..batch.offsets[row as usize + 1] as usize;
+    pub fn cached(&self, batch: &Cached, mut watch: Option<&mut Watch>) -> Samples {
+        let (mut samples, mut known) = (self.no_samples(batch.offsets.len()), HashMap::default());
+        let (places, width) = (&batch.places, batch.width);
+        for ends in batch.offsets.windows(2) {
+            let span = ends[0] as usize..ends[1] as usize;
             if !self.is_raw() {
                 let values: Vec<_> = batch.cells[span.clone()].iter().map(|&bits| f32::from_bits(bits)).collect();
                 let is_sparse = !batch.indices.is_empty() || span.is_empty();
@@ -316,7 +317,9 @@ impl Source {
                     };
                     let (raw, is_miss) = match bits {
                         MISSING => return f32::NAN,
-                        _ if number.is_nan() => *known.entry((column, bits)).or_insert_with(|| self.of_word(column, word())),
+                        _ if number.is_nan() => {
+                            *known.entry((column, bits)).or_insert_with(|| self.of_word(column, word()))
+                        }
                         _ if self.vocabularies[column].is_none() => return number,
                         _ => self.of_number(column, number, large()),
                     };

@@ -18,7 +18,8 @@ pub fn tidy(text: &str) -> Cow<'_, str> {
         return text.into();
     }
     let visible = text.replace(['\u{feff}', '\u{200b}'], "");
-    let words: Vec<_> = visible.split(|c: char| c.is_whitespace() || c.is_control()).filter(|w| !w.is_empty()).collect();
+    let words: Vec<_> =
+        visible.split(|c: char| c.is_whitespace() || c.is_control()).filter(|w| !w.is_empty()).collect();
     let spaced = words.join(" ");
     if spaced.is_ascii() { spaced.into() } else { spaced.nfc().collect::<String>().into() }
 }
@@ -38,7 +39,11 @@ pub fn fold_keeping_case(text: &str) -> Cow<'_, str> {
 
 pub fn lower<'a>(text: impl Into<Cow<'a, str>>) -> Cow<'a, str> {
     let text = text.into();
-    if text.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase()) { text } else { text.to_lowercase().into() }
+    if text.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase()) {
+        text
+    } else {
+        text.to_lowercase().into()
+    }
 }
 
 /// The same also for values that differ in letter case.

@@ -56,8 +56,10 @@ pub fn parse(written: &str, mark: Mark) -> Option<f64> {
     }
     let text = &*simplified(written);
     let decimal = |text: &str| plain(text, mark)?.parse::<f64>().ok();
-    let is_accounted = |inner: &&str| !inner.is_empty() && inner.bytes().all(|b| b.is_ascii_digit() || b"., ".contains(&b));
-    let is_hexadecimal = |digits: &&str| (1..=15).contains(&digits.len()) && digits.bytes().all(|b| b.is_ascii_hexdigit());
+    let is_accounted =
+        |inner: &&str| !inner.is_empty() && inner.bytes().all(|b| b.is_ascii_digit() || b"., ".contains(&b));
+    let is_hexadecimal =
+        |digits: &&str| (1..=15).contains(&digits.len()) && digits.bytes().all(|b| b.is_ascii_hexdigit());
     decimal(text).or_else(|| infinity(text)).or_else(|| {
         let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
         if let Some(digits) = text.strip_prefix("0x").filter(is_hexadecimal) {
@@ -77,7 +79,8 @@ pub fn scaled(text: &str) -> Option<f64> {
     let [.., b' ', unit] = text.as_bytes() else { return None };
     let (power, size) = (b"KMGT".iter().position(|known| known == unit)?, &text[..text.len() - 2]);
     let (whole, fraction) = size.split_once('.').unwrap_or((size, "0"));
-    (text.len() <= 24 && is_digits(whole) && is_digits(fraction)).then(|| format!("{size}e{}", 3 * power + 3).parse().ok())?
+    (text.len() <= 24 && is_digits(whole) && is_digits(fraction))
+        .then(|| format!("{size}e{}", 3 * power + 3).parse().ok())?
 }
 
 /// A [`simplified`] text with a decimal point and without groups, if it is a number in decimal digits.
@@ -194,5 +197,6 @@ fn is_address(text: &str) -> bool {
 /// Unicode's currency symbols, within its first plane.
 fn is_currency(c: char) -> bool {
     matches!(c, '$' | '\u{a2}'..='\u{a5}' | '\u{20a0}'..='\u{20bf}')
-        || !c.is_ascii() && "\u{58f}\u{60b}\u{7fe}\u{7ff}\u{9f2}\u{9f3}\u{9fb}\u{af1}\u{bf9}\u{e3f}\u{17db}\u{a838}".contains(c)
+        || !c.is_ascii()
+            && "\u{58f}\u{60b}\u{7fe}\u{7ff}\u{9f2}\u{9f3}\u{9fb}\u{af1}\u{bf9}\u{e3f}\u{17db}\u{a838}".contains(c)
 }

@@ -29,6 +29,11 @@ pub enum Version {
     Third = 3,
 }
 
+impl Version {
+    /// What new models get.
+    pub const LATEST: Self = Self::Third;
+}
+
 impl TryFrom<u32> for Version {
     type Error = Error;
 
@@ -159,7 +164,7 @@ impl Cell {
     /// The whole part of `number`, which was read of `value`, where that is too large for an `f32` and fits 64 bits.
     #[inline(always)]
     pub fn large(number: f64, value: Value) -> Option<i64> {
-        if number.abs() <= LAST_EXACT {
+        if number.abs() < LAST_EXACT + 1.0 {
             return None;
         }
         let written = match value {

@@ -1,6 +1,6 @@
 //! From records to a model's raw values.
 
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 use crate::vectors::Vectors;
 use crate::{Cell, Error, Features, Records, Result, Source, Value, Watch, limits};
@@ -24,7 +24,7 @@ impl Source {
     /// `places` says where the records have each of `names`, or for text the vector that Spark made of it. A model of
     /// windows gets each row's own step. Rows without a fault are noted in `watch`.
     pub fn samples(&self, records: &Records, places: &[usize], mut watch: Option<&mut Watch>) -> Samples {
-        let (mut samples, mut known) = (self.no_samples(records.len()), Known::new());
+        let (mut samples, mut known) = (self.no_samples(records.len()), Known::default());
         for row in 0..records.len() {
             if records.fault(row).is_some() {
                 samples.stand_in(self.columns);
@@ -40,17 +40,29 @@ impl Source {
         samples
     }
 
-    /// For records that have whole windows in the column at `place`: a list of steps, each a list of the values of
-    /// `names`. Only the last step is noted in `watch`, since the earlier ones are rows of their own.
-    pub fn windows(&self, records: &Records, place: usize, mut watch: Option<&mut Watch>) -> Result<Samples> {
-        let (mut samples, mut known) = (self.no_samples(records.len()), Known::new());
+    /// For records as Spark frames them: the columns `names`, and then perhaps each row's whole window. That is a list of
+    /// steps, each a list of such values, or a list of the raw values of all steps. Only a row's own values are noted in
+    /// `watch`, since the earlier steps are rows of their own.
+    pub fn framed(&self, records: &Records, watch: Option<&mut Watch>) -> Result<Samples> {
+        let places = Vec::from_iter(0..if self.is_raw() { self.columns } else { 1 });
+        let own = self.samples(records, &places, watch);
+        if self.window.is_none() || records.width() == self.columns {
+            return Ok(own);
+        }
+        let (mut samples, mut known) = (self.no_samples(records.len()), Known::default());
         for row in 0..records.len() {
-            if records.fault(row).is_some() {
-                samples.stand_in(self.columns);
-            } else {
-                for (is_last, step) in steps(records.value(row, place), self.columns)? {
-                    self.step(step.iter(), &mut known, &mut samples.values, watch.as_deref_mut().filter(|_| is_last));
-                }
+            match records.value(row, self.columns) {
+                Value::List(window) if records.fault(row).is_none() => match window.iter().next() {
+                    Some(Value::Single(_)) => {
+                        samples.values.extend(window.iter().map(|raw| raw.number().unwrap_or(f64::NAN) as f32));
+                    }
+                    _ => {
+                        for (_, step) in steps(Value::List(window), self.columns)? {
+                            self.step(step.iter(), &mut known, &mut samples.values, None);
+                        }
+                    }
+                },
+                _ => samples.values.extend_from_slice(own.row(row)),
             }
             samples.end_row();
         }
@@ -99,7 +111,9 @@ impl Source {
         }
         let (width, columns) = (found.width, self.columns);
         if width != columns {
-            return Err(Error(format!("the column {name} has vectors of {width} values, and the model needs {columns}")));
+            return Err(Error(format!(
+                "the column {name} has vectors of {width} values, and the model needs {columns}"
+            )));
         }
         let is_sparse = width > limits::ALWAYS_DENSE && found.indices.len() == found.values.len();
         if self.sparse && !is_sparse {

@@ -153,7 +153,9 @@ impl Source {
             None if self.is_raw() => {
                 Err(Error("this model holds no typical values to explain its predictions by: train it again".into()))
             }
-            None => Err(Error("a model of text or of sparse vectors cannot explain its predictions: leave that out".into())),
+            None => {
+                Err(Error("a model of text or of sparse vectors cannot explain its predictions: leave that out".into()))
+            }
         }
     }
 
@@ -204,7 +206,8 @@ impl Window {
     /// place gives its fault.
     pub fn place(records: &Records, row: usize, places: &[usize]) -> std::result::Result<Place, &'static str> {
         let (&time, key) = places.split_last().expect("a window has a time");
-        let time = times::seconds(records.value(row, time)).ok_or("unreadable time (see data_source.window.time_format)")?;
+        let time =
+            times::seconds(records.value(row, time)).ok_or("unreadable time (see data_source.window.time_format)")?;
         let series = Self::series(key.iter().map(|&place| records.value(row, place))).ok_or("no window key")?;
         Ok(Place { series, time })
     }

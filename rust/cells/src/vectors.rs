@@ -58,11 +58,17 @@ impl Vectors {
             self.width = size;
         }
         if size != self.width || size == 0 {
-            return Err(mismatch(column, &[self.width, size]));
+            let sizes = if size == self.width { size.to_string() } else { format!("{} and of {size}", self.width) };
+            return Err(Error(format!(
+                "{column} has vectors of {sizes} values, and all need the same size above 0. Store a sequence as an array \
+                 of time steps"
+            )));
         }
         if size > limits::VALUES {
             let most = limits::VALUES;
-            return Err(Error(format!("{column} has vectors of {size} values, and the limit is {most}. Make them smaller")));
+            return Err(Error(format!(
+                "{column} has vectors of {size} values, and the limit is {most}. Make them smaller"
+            )));
         }
         let is_finite = |entry: f64| entry.abs() <= f32::MAX.into();
         let narrow = |&entry: &f64| if is_finite(entry) { entry as f32 } else { 0.0 };
@@ -82,13 +88,4 @@ impl Vectors {
         }
         Ok(())
     }
-}
-
-pub fn mismatch(column: &str, widths: &[usize]) -> Error {
-    let mut sizes: Vec<_> = widths.iter().map(usize::to_string).collect();
-    sizes.dedup();
-    Error(format!(
-        "{column} has vectors of {} values, and all need the same size above 0. Store a sequence as an array of time steps",
-        sizes.join(" and of ")
-    ))
 }

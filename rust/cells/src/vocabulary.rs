@@ -1,7 +1,6 @@
 //! The categories of a column.
 
-use std::collections::HashMap;
-
+use foldhash::HashMap;
 use serde::Deserialize;
 
 use crate::{Cell, Rules, Value, Version, names};
@@ -35,7 +34,8 @@ impl Vocabulary {
         for (code, text) in self.values.iter().enumerate() {
             self.words.insert(text.clone(), code as f32);
             if let Cell::Number(number) = rules.cell(Value::Text(text)) {
-                self.numbers.insert(self.key(Cell::narrow(number), Cell::large(number, Value::Text(text))), code as f32);
+                self.numbers
+                    .insert(self.key(Cell::narrow(number), Cell::large(number, Value::Text(text))), code as f32);
             }
         }
         if version > Version::First && self.values.iter().all(|value| value == "t" || value == "f") {

@@ -67,6 +67,7 @@ impl Reference {
 
 /// Counts for one model's [`Source`]. Each thread keeps its own, and they are merged.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Watch {
     /// By column.
     misses: BTreeMap<usize, Misses>,

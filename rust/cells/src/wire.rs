@@ -3,7 +3,8 @@
 //! Numbers are little-endian, and a text or an array follows its length in 32 bits. A value is its tag and its contents.
 //! A row is its fault and its line, each a text or missing, and then its values.
 
-use crate::{Error, Records, Result, Value, Vector, limits};
+use crate::batch::Cached;
+use crate::{Error, Records, Result, Samples, Value, Vector, Watch, limits};
 
 const MISSING: u8 = 0;
 const TEXT: u8 = 1;
@@ -95,6 +96,13 @@ impl Writer {
         }
         self
     }
+
+    /// With the reason why the first of them was refused, if one was, and the watch as JSON.
+    pub fn samples(&mut self, samples: &Samples, watch: Option<&Watch>) -> &mut Self {
+        self.array(&samples.starts).array(&samples.values).array(samples.indices.as_deref().unwrap_or_default());
+        let watch = watch.map(|watch| serde_json::json!(watch).to_string());
+        self.optional(samples.refused.first().map(|(_, error)| &*error.0)).optional(watch.as_deref())
+    }
 }
 
 pub struct Reader<'a>(pub &'a [u8]);
@@ -135,6 +143,28 @@ impl<'a> Reader<'a> {
             records.end_row_with(fault.map(|fault| fault.to_owned().into()), line);
         }
         Ok(records)
+    }
+
+    /// As a record of its own.
+    pub fn one_value(&mut self) -> Result<Records> {
+        let mut record = Records::new(1);
+        self.value(&mut record, 0)?;
+        record.end_row_with(None, None);
+        Ok(record)
+    }
+
+    /// The fields that follow `cells`, which the JVM hands over as they are.
+    pub fn cached(&mut self, cells: Vec<i32>) -> Result<Cached<'a>> {
+        Ok(Cached {
+            cells: cells.into_iter().map(i32::cast_unsigned).collect(),
+            offsets: self.array()?,
+            indices: self.array()?,
+            words: self.texts()?,
+            large_places: self.array()?,
+            large_values: self.array()?,
+            width: self.length()?,
+            places: self.array()?,
+        })
     }
 
     fn bytes(&mut self, each: usize) -> Result<&'a [u8]> {

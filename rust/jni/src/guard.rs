@@ -11,6 +11,17 @@ use serde::de::DeserializeOwned;
 /// Any error. A [`firesteel_train::Error`] says by its variant whether another attempt can help; no other can.
 pub(crate) type Failure = Box<dyn std::error::Error>;
 
+/// Declares an exported method whose body runs behind the guard, with `env` in scope.
+macro_rules! native {
+    ($a:lifetime, $name:ident($env:pat_param $(, $argument:ident: $type:ty)*) -> $result:ty $body:block) => {
+        #[unsafe(no_mangle)]
+        extern "system" fn $name<$a>(env: jni::EnvUnowned<$a>, _: jni::objects::JObject<$a> $(, $argument: $type)*) -> $result {
+            $crate::guard::guard(env, |$env| $body)
+        }
+    };
+}
+pub(crate) use native;
+
 pub(crate) fn guard<'a, T: Default>(
     mut env: EnvUnowned<'a>,
     body: impl FnOnce(&mut Env<'a>) -> Result<T, Failure>,

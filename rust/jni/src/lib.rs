@@ -1,6 +1,8 @@
 //! The native library. Every export passes [`guard::guard`].
 
+mod arrays;
 mod callbacks;
+mod cells;
 mod guard;
 mod handles;
 mod logger;

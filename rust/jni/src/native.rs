@@ -8,11 +8,11 @@ use firesteel_config::{Config, secrets};
 use firesteel_runtime::rank::{self, Listener};
 use firesteel_runtime::{Card, Predictor, export};
 use firesteel_train::encoder::Encoder;
-use jni::EnvUnowned;
 use jni::objects::{JByteArray, JByteBuffer, JDoubleArray, JFloatArray, JObject, JString};
 
+use crate::arrays::{floats, new_doubles};
 use crate::callbacks::Callbacks;
-use crate::guard::{bytes, guard, json};
+use crate::guard::{bytes, json, native};
 use crate::handles::Handles;
 use crate::{logger, memory};
 
@@ -24,16 +24,6 @@ struct Rank {
 
 static RANKS: Handles<Rank> = Handles::new();
 static MODELS: Handles<Predictor> = Handles::new();
-
-/// Declares an exported method whose body runs behind the guard, with `env` in scope.
-macro_rules! native {
-    ($a:lifetime, $name:ident($env:pat_param $(, $argument:ident: $type:ty)*) -> $result:ty $body:block) => {
-        #[unsafe(no_mangle)]
-        extern "system" fn $name<$a>(env: EnvUnowned<$a>, _: JObject<$a> $(, $argument: $type)*) -> $result {
-            guard(env, |$env| $body)
-        }
-    };
-}
 
 native!('a, Java_firesteel_bridge_Native_resolveConfig(env, file: JByteArray<'a>, overrides: JString<'a>) -> JString<'a> {
     let overrides: Vec<String> = json(env, &overrides)?;
@@ -111,20 +101,14 @@ native!('a, Java_firesteel_bridge_Native_openModel(env, card: JString<'a>, weigh
 
 native!('a, Java_firesteel_bridge_Native_score(env, handle: i64, batch: JByteBuffer<'a>, length: i32) -> JDoubleArray<'a> {
     let scores = MODELS.get(handle)?.score(bytes(env, &batch, length)?)?;
-    let array = JDoubleArray::new(env, scores.len())?;
-    array.set_region(env, 0, &scores)?;
-    Ok(array)
+    new_doubles(env, &scores)
 });
 
 native!('a, Java_firesteel_bridge_Native_explain(
     env, handle: i64, batch: JByteBuffer<'a>, length: i32, typical: JFloatArray<'a>
 ) -> JDoubleArray<'a> {
-    let mut values = vec![0.0; typical.len(env)?];
-    typical.get_region(env, 0, &mut values)?;
-    let contributions = MODELS.get(handle)?.explain(bytes(env, &batch, length)?, &values)?;
-    let array = JDoubleArray::new(env, contributions.len())?;
-    array.set_region(env, 0, &contributions)?;
-    Ok(array)
+    let contributions = MODELS.get(handle)?.explain(bytes(env, &batch, length)?, &floats(env, &typical)?)?;
+    new_doubles(env, &contributions)
 });
 
 native!('a, Java_firesteel_bridge_Native_closeModel(_, handle: i64) -> () {
@@ -138,8 +122,7 @@ native!('a, Java_firesteel_bridge_Native_encodedWidth(env, encoder: JString<'a>)
 
 native!('a, Java_firesteel_bridge_Native_encode(env, encoder: JString<'a>, raw: JFloatArray<'a>) -> JFloatArray<'a> {
     let encoder = Encoder::from_json(&encoder.try_to_string(env)?)?;
-    let mut values = vec![0.0; raw.len(env)?];
-    raw.get_region(env, 0, &mut values)?;
+    let values = floats(env, &raw)?;
     let mut encoded = vec![0.0; values.len() / encoder.columns() * encoder.width()];
     encoder.encode(&values, &mut encoded);
     let array = JFloatArray::new(env, encoded.len())?;

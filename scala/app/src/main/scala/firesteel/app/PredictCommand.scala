@@ -5,7 +5,7 @@ import scala.concurrent.duration._
 import scala.concurrent.{Await, Future, blocking}
 
 import firesteel.ml.{NeuralClassificationModel, NeuralModel}
-import firesteel.prepare.{Drift, Misses}
+import firesteel.prepare.Watch
 import firesteel.read.{Names, Readers, Types}
 import firesteel.train.{Progress, ReadProgress, StoredModel}
 import firesteel.{Arguments, FiresteelException, Sessions, Storage}
@@ -23,18 +23,17 @@ private[app] object PredictCommand {
     val spark = Sessions.open("firesteel predict")
     val model = NeuralModel.of(StoredModel.load(arguments.required("model"), storage))
     model.set(model.explanationCol, if (arguments.has("explain")) "explanation" else "")
-    val drift = Drift.of(model.stored.encoder, spark.sparkContext)
+    val watch = Watch(spark.sparkContext)
     val progress = new Progress(Some(Console.out), terminal = false)
-    val (path, misses) = (arguments.required("input"), new Misses)
+    val path = arguments.required("input")
     val table = Readers.table(spark, path, config, model.stored.encoder.expected)
     table.notices.foreach(progress.notice)
     val input = withoutClash(Readers.explained(path, config)(table.frame), model, progress)
     val added = input.schema.filter(Types.declares(_, Types.Absent)).map(_.name) :+ Readers.Malformed
-    spark.sparkContext.register(misses)
 
     val counts = Observation()
     val scored =
-      predictions(model, input, misses, drift).observe(
+      predictions(model, input, watch).observe(
         counts,
         count(lit(1)).as("all"),
         count("prediction").as("scored")
@@ -49,32 +48,32 @@ private[app] object PredictCommand {
           throw FiresteelException(s"$text. Mend them, or raise data_source.max_malformed_share")
         progress.warn(s"$text. Their prediction is empty")
       }
-      misses.value.foreach(progress.warn)
-      drift.fold(progress.notice(Drift.Unchecked))(_.notice.foreach(progress.warn))
+      val found = watch.findings(model.stored.encoder)
+      found.warnings.foreach(progress.warn)
+      found.unchecked.foreach(progress.notice)
       progress.info(s"${Progress.count(all.toDouble)} rows")
     })
     progress.info(s"predictions: $output")
   }
 
-  private def predictions(model: NeuralModel, input: DataFrame, misses: Misses, drift: Option[Drift]): DataFrame =
+  private def predictions(model: NeuralModel, input: DataFrame, watch: Watch): DataFrame =
     model match {
-      case classifier: NeuralClassificationModel => classes(classifier, input, misses, drift)
+      case classifier: NeuralClassificationModel => classes(classifier, input, watch)
       // The network's own precision, which a Double would pad with noise.
-      case _ => model.counting(input, Some(misses), drift).withColumn("prediction", col("prediction").cast("float"))
+      case _ => model.counting(input, Some(watch)).withColumn("prediction", col("prediction").cast("float"))
     }
 
   private def classes(
       model: NeuralClassificationModel,
       input: DataFrame,
-      misses: Misses,
-      drift: Option[Drift]
+      watch: Watch
   ): DataFrame = {
     val ofClass = udf((all: Vector, chosen: Int) => all(chosen))
     val scored = model
       .setRawPredictionCol("")
       .setPredictionCol(index)
       .setProbabilityCol(probabilities)
-      .counting(input, Some(misses), drift)
+      .counting(input, Some(watch))
       .withColumn("prediction", element_at(typedLit(model.classNames), col(index).cast("int") + 1))
       .withColumn("probability", ofClass(col(probabilities), col(index).cast("int")))
       .drop(index, probabilities)

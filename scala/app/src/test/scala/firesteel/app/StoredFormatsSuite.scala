@@ -115,8 +115,8 @@ class StoredFormatsSuite extends AnyFunSuite with Commands {
       s"split(value, ',')[$at] as $name"
     }
     val streamed = mutable.Buffer.empty[Row]
-    val keep: (DataFrame, Long) => Unit = (batch, _) =>
-      streamed ++= batch.select("seen", "prediction", "probability").collect(): Unit
+    val keep: (DataFrame, Long) => Unit =
+      (batch, _) => streamed ++= batch.select("seen", "prediction", "probability").collect(): Unit
     val query = model
       .transform(lines.toDF().selectExpr(cells: _*))
       .writeStream

@@ -2,7 +2,7 @@ package firesteel.ml
 
 import scala.util.Try
 
-import firesteel.prepare.{Drift, Misses, Sample}
+import firesteel.prepare.{Sample, Watch}
 import firesteel.read.Readers
 import firesteel.results.ResultFolder
 import firesteel.train.StoredModel
@@ -40,7 +40,7 @@ private[firesteel] trait NeuralModel extends NeuralParams {
     record.getOrElse(throw FiresteelException("a loaded model has no training summary"))
 
   /** `transform`, which also counts the values that the model cannot use, and how the others are spread. */
-  private[firesteel] def counting(dataset: Dataset[_], misses: Option[Misses], drift: Option[Drift]): DataFrame = {
+  private[firesteel] def counting(dataset: Dataset[_], watch: Option[Watch]): DataFrame = {
     val result = withOutputs(dataset.schema, Some(stored.classes))
     val framed = stored.encoder.frame(dataset.toDF())
     val names = framed.schema.fieldNames
@@ -49,10 +49,7 @@ private[firesteel] trait NeuralModel extends NeuralParams {
     val outputs = outputFields(None).map(_.name.nonEmpty)
     val model = broadcast(dataset.sparkSession.sparkContext)
     val schema = asTrained(framed.schema)
-    val pack = stored.encoder.packer(schema, misses).andThen { sample =>
-      drift.foreach(_.add(sample))
-      sample
-    }
+    val pack = stored.encoder.packer(schema, watch)
     val written = Some($(explanationCol)).filter(_.nonEmpty).map { _ =>
       // Refuses here, and not in a task.
       stored.encoder.typical
@@ -75,7 +72,7 @@ private[firesteel] trait NeuralModel extends NeuralParams {
 
   private[ml] def score(row: Row): Score = {
     require(row.schema != null, "The row has no schema, so its columns have no names.")
-    score(stored.encoder.packer(asTrained(row.schema))(row))
+    score(stored.encoder.packer(asTrained(row.schema))(Iterator(row)).next())
   }
 
   /** The encoder knows its vectors by their name in training, so a `featuresCol` that is set takes that name. */
@@ -92,7 +89,7 @@ private[firesteel] trait NeuralModel extends NeuralParams {
     }
 
   private[ml] def score(features: Vector): Score =
-    score(stored.encoder.packer(new StructType().add("features", VectorType))(Row(features)))
+    score(stored.encoder.packer(new StructType().add("features", VectorType))(Iterator(Row(features))).next())
 
   private def score(sample: Sample): Score = {
     val score = Cleanup.using(new Scorer(stored))(_.score(Iterator.single(sample))(identity).next()._2)
@@ -149,7 +146,7 @@ private[firesteel] object NeuralModel {
     */
   private def scoring(
       model: Broadcast[StoredModel],
-      pack: Row => Sample,
+      pack: Iterator[Row] => Iterator[Sample],
       written: Option[(Row, Int) => String],
       kept: Array[Int],
       malformed: Int,
@@ -161,7 +158,8 @@ private[firesteel] object NeuralModel {
       new Scorer(model.value, score => written.isDefined && !benign.exists(_.toDouble == answer(score).last))
     TaskContext.get().addTaskCompletionListener[Unit](_ => scorer.close())
     val wanted = outputs.indices.filter(outputs).toArray
-    scorer.score(rows)(pack).map { case (row, score) =>
+    val (ahead, behind) = rows.duplicate
+    scorer.score(pack(ahead).zip(behind))(_._1).map { case ((_, row), score) =>
       val values = new Array[Any](kept.length + wanted.length)
       kept.indices.foreach(place => values(place) = row.get(kept(place)))
       if (!score.prediction.isNaN && (malformed < 0 || row.isNullAt(malformed))) {

@@ -1,13 +1,14 @@
 package firesteel.prepare
 
 import com.fasterxml.jackson.databind.JsonNode
-import firesteel.read.{Names, Record}
+import firesteel.bridge.Record
+import firesteel.read.Names
 import firesteel.{FiresteelException, Json}
 
 /** What became of every row and every column. Making one refuses inputs that do not fit the encoder. */
 private[prepare] final class Account(
     sources: Seq[Source],
-    encoder: StoredEncoder,
+    encoder: Encoder,
     classes: Classes,
     weights: Array[Float],
     leftOut: Seq[(String, String)],
@@ -89,7 +90,7 @@ private[prepare] final class Account(
     val tally = source.tally
     val stray = places(source).toSeq.zipWithIndex.collect {
       case (place, column)
-          if encoder.isNumber(column) && tally.words(place) > 0 && !encoder.isTruth(tally.firstWords(place)) =>
+          if encoder.isNumber(column) && tally.words(place) > 0 && !encoder.cells.isTruth(tally.firstWords(place)) =>
         val found = s"${Names.count(tally.words(place), "value")} like '${tally.firstWords(place)}'"
         // Words that training never met in this column mean that the file is read wrongly.
         val isNew = source.part != Part.Train && trains && sources.head.tally.words(places(sources.head)(column)) == 0

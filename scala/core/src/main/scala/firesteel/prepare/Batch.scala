@@ -4,6 +4,7 @@ import java.util.Arrays
 
 import scala.collection.mutable
 
+import firesteel.bridge.Wire
 import firesteel.read.Cells
 
 /** A few thousand labelled rows, parsed once and cached. Row `r` has the cells `offsets(r) until offsets(r + 1)`.
@@ -22,6 +23,8 @@ import firesteel.read.Cells
   *   beside `cells` for sparse vectors, else empty
   * @param words
   *   what the cells from [[Cells.Word]] up stand for
+  * @param largePlaces
+  *   the cells, ascending, in which a `Float` has rounded a whole number; `largeValues` has those numbers
   * @param tally
   *   of these rows, and of those that were left out between them
   */
@@ -36,10 +39,68 @@ private[prepare] final class Batch(
     val cells: Array[Int],
     val indices: Array[Int],
     val words: Array[String],
+    val largePlaces: Array[Int],
+    val largeValues: Array[Long],
     val tally: Tally
 ) extends Serializable {
   def rows: Int = labels.length
   def word(cell: Int): String = words(cell - Cells.Word)
+
+  /** The whole number of the cell at this place, if it is of a size at which a `Float` skips some, and fits a `Long`. */
+  def large(at: Int): Option[Long] = {
+    val size = math.abs(Cells.number(cells(at)))
+    if (!(size >= Batch.LastExact)) None
+    else {
+      val found = Arrays.binarySearch(largePlaces, at)
+      if (found >= 0) Some(largeValues(found))
+      else Some(Cells.number(cells(at)).toLong).filter(_ => size > Batch.LastExact && size < Long.MaxValue.toFloat)
+    }
+  }
+
+  /** The number of the cell at this place, with its whole part exact as far as a `Double` can; else NaN. */
+  def exact(at: Int): Double = large(at).fold(Cells.number(cells(at)).toDouble)(_.toDouble)
+}
+
+private[prepare] object Batch {
+  private val LastExact = (1 << 24).toFloat
+
+  /** From the bytes of a builder in rust/cells. */
+  def of(bytes: Array[Byte]): Batch = {
+    val in = new Wire.Reader(bytes)
+    val (labels, names, targets, weights, parts) = (in.ints(), in.texts(), in.ints(), in.ints(), in.ints())
+    val (keys, offsets, cells, indices, words) = (in.doubles(), in.ints(), in.ints(), in.ints(), in.texts())
+    val (largePlaces, largeValues, wordCounts, firstWords) = (in.ints(), in.longs(), in.longs(), in.texts())
+    val (tally, counts) = (new Tally(wordCounts.length), new Array[Long](names.length))
+    labels.indices.foreach(row => counts(labels(row)) += 1)
+    tally.labels ++= names.zip(counts).filter(_._2 > 0)
+    for (column <- wordCounts.indices if wordCounts(column) > 0) {
+      tally.words(column) = wordCounts(column)
+      tally.firstWords(column) = firstWords(column)
+    }
+    tally.values = cells.length.toLong
+    tally.widths = Set(in.int()) - 0
+    tally.notFinite = in.long()
+    for (_ <- 0 until in.int()) {
+      val cause = in.text()
+      tally.faults(cause) = in.long()
+      tally.samples(cause) = in.texts().toVector
+    }
+    new Batch(
+      labels,
+      names,
+      targets,
+      weights,
+      parts,
+      keys,
+      offsets,
+      cells,
+      indices,
+      words,
+      largePlaces,
+      largeValues,
+      tally
+    )
+  }
 }
 
 /** Some rows of a batch, in order. */
@@ -67,11 +128,6 @@ private[prepare] final class Tally(columns: Int) extends Serializable {
   var notFinite: Long = 0
 
   def usable: Long = labels.values.sum
-
-  def leaveOut(cause: String, row: => String): Unit = {
-    faults(cause) = faults.getOrElse(cause, 0L) + 1
-    if (faults(cause) <= Tally.Samples) samples(cause) = samples.getOrElse(cause, Vector.empty) :+ row
-  }
 
   /** Adds the counts of later rows to these. */
   def add(later: Tally): Tally = {

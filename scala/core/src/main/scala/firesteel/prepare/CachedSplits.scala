@@ -17,7 +17,7 @@ import org.apache.spark.sql.{DataFrame, Row, SparkSession}
 private[prepare] final class CachedSplits(
     spark: SparkSession,
     sources: Seq[Source],
-    val encoder: StoredEncoder,
+    val encoder: Encoder,
     known: Classes,
     weights: Array[Float],
     val decisions: Option[Decisions],
@@ -50,9 +50,10 @@ private[prepare] final class CachedSplits(
     if (encoder.features == Features.Text || !sources.exists(account.used(_, Part.Validation) > 0)) super.bySplit
     else
       sources.map { source =>
-        val pack = Part.Names.indices.map(packer(source, _))
-        source.rows(Part.Names.indices.filter(account.used(source, _) > 0)).map { case (part, slice) =>
-          part -> pack(part)(slice)
+        val (pack, label) = (packer(source), Part.Names.indices.map(labeller))
+        source.bySplit(Part.Names.indices.filter(account.used(source, _) > 0)).flatMap { slices =>
+          val samples = pack(slices.head._2.batch)
+          slices.map { case (part, slice) => part -> label(part)(slice, samples) }
         }
       }
 
@@ -75,17 +76,28 @@ private[prepare] final class CachedSplits(
         val vectors = encoder.vectorised(CachedSplits.texts(spark, slices, classesFor(use), weightsFor(use)))
         val rows = vectors.select(CachedSplits.Label, CachedSplits.Weight, TextFeatures.Output)
         val pack = encoder.packer(rows.schema)
-        rows.rdd.map(row => pack(row).copy(label = row.getInt(0), weight = row.getFloat(1)))
-      } else slices.flatMap(packer(source, use))
+        rows.rdd.mapPartitions { some =>
+          val (ahead, behind) = some.duplicate
+          pack(ahead).zip(behind).map { case (sample, row) =>
+            sample.copy(label = row.getInt(0), weight = row.getFloat(1))
+          }
+        }
+      } else {
+        val (pack, label) = (packer(source), labeller(use))
+        slices.flatMap(slice => label(slice, pack(slice.batch)))
+      }
     }
 
-  private def packer(source: Source, use: Int): Slice => Iterator[Sample] = {
+  private def packer(source: Source): Batch => Samples = {
     val (coder, places, width) = (encoder, account.places(source), source.reading.columns.size)
+    coder.samples(_, places, width)
+  }
+
+  private def labeller(use: Int): (Slice, Samples) => Iterator[Sample] = {
     val (labels, classWeights) = (classesFor(use), weightsFor(use))
-    rows =>
+    (rows, samples) =>
       new Labelled[Sample](rows, labels, classWeights) {
-        protected def make(row: Int, label: Int, weight: Float) =
-          coder.pack(rows.batch, row, places, width, label, weight)
+        protected def make(row: Int, label: Int, weight: Float) = samples(row, label, weight)
       }
   }
 }

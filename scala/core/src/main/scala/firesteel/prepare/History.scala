@@ -19,36 +19,30 @@ private[firesteel] final case class Place(series: String, time: Double)
 private[firesteel] final case class Step(place: Place, values: Array[Float])
 
 /** Makes windows on a stream. Spark's state store keeps, for each series, the steps that its next window begins with. */
-private[firesteel] final class History private[prepare] (encoder: StoredEncoder, settings: Config.Window)
+private[firesteel] final class History private[prepare] (encoder: Encoder, settings: Config.Window)
     extends Serializable {
 
   /** For rows of this schema; nothing for a row whose series or time cannot be read. */
-  def steps(schema: StructType): Row => Option[Step] = {
-    val (locate, pack) = (new Windows(settings).locator(schema), encoder.step(schema, None))
-    row => locate(row).map(Step(_, pack(row)))
+  def steps(schema: StructType): Seq[Row] => Seq[Option[Step]] = {
+    val (locate, pack) = (new Windows(settings).locator(schema), encoder.packer(schema))
+    rows => rows.zip(pack(rows.iterator).toVector).map { case (row, own) => locate(row).map(Step(_, own.values)) }
   }
 
   /** Adds [[Windows.Steps]]. As in a batch, a row without a place is a series of its own. */
-  private[prepare] def frame(rows: DataFrame): DataFrame = {
-    val (step, alone, last) = (steps(rows.schema), encoder.step(rows.schema, None), rows.columns.length)
-    val windowed = attach(rows, Windows.Steps, None)(() => step)
-    def filled(row: Row) = if (row.isNullAt(last)) Row.fromSeq(row.toSeq.updated(last, alone(row).toSeq)) else row
-    windowed.map(filled)(Encoders.row(windowed.schema))
-  }
+  private[prepare] def frame(rows: DataFrame): DataFrame = attach(rows, Windows.Steps, None)(steps(rows.schema))
 
   /** Adds a column with each row's window, or null if it has no step. Within a micro-batch, rows are taken by their time.
     *
     * @param patience how long a silent series is remembered; without it, for ever
-    * @param reader makes a function for one thread
+    * @param read gives the steps of some rows
     */
   def attach(rows: DataFrame, column: String, patience: Option[FiniteDuration])(
-      reader: () => Row => Option[Step]
+      read: Seq[Row] => Seq[Option[Step]]
   ): DataFrame = {
     val fields = rows.schema.size
     val placed = rows.mapPartitions { some =>
-      val read = reader()
-      some.map { row =>
-        Row(row, read(row).map(step => Row(step.place.series, step.place.time, step.values.toSeq)).orNull)
+      some.grouped(History.BatchRows).flatMap(batch => batch.zip(read(batch))).map { case (row, found) =>
+        Row(row, found.map(step => Row(step.place.series, step.place.time, step.values.toSeq)).orNull)
       }
     }(
       Encoders.row(
@@ -104,6 +98,7 @@ private[firesteel] final class History private[prepare] (encoder: StoredEncoder,
 
 private[firesteel] object History {
   private val Version: Byte = 1
+  private val BatchRows = 1024
 
   /** A window as `[steps, columns]` raw values. */
   val Packed: DataType = ArrayType(FloatType, containsNull = false)

@@ -95,10 +95,9 @@ private[firesteel] object Preparation {
       spark: SparkSession,
       path: String,
       config: Config,
-      encoder: Encoder,
+      stored: Encoder,
       classes: Seq[String]
   ): Prepared = {
-    val stored = new StoredEncoder(encoder.json)
     val label = config.dataSource.labelColumn.orElse(stored.label).getOrElse("label")
     val settings = config.copy(dataSource = config.dataSource.copy(labelColumn = Some(label), window = stored.window))
     val table = Readers.table(spark, path, settings, stored.expected).flat
@@ -122,18 +121,16 @@ private[firesteel] object Preparation {
   private def columnsOf(table: Table, start: Start): Table = if (start.firstRules) table else table.flat
 
   /** Notices on the categories that the model lacks, and on drift. */
-  private def changes(source: Source, encoder: StoredEncoder): Seq[String] =
-    if (source.reading.rawColumns == 0) Seq(Drift.Unchecked)
-    else {
-      val (rows, misses, places) = (source.rows(Part.Test), new Misses, encoder.names.indices.toArray)
-      val drift = Drift.of(encoder, rows.context)
-      rows.context.register(misses)
-      rows.foreach { case Slice(batch, some) =>
-        encoder.countUnseen(batch, places, places.length, misses)
-        for (counts <- drift; row <- some) counts.add(encoder.pack(batch, row, places, places.length, 0, 1f))
-      }
-      misses.value ++ drift.fold(Option(Drift.Unchecked))(_.notice)
-    }
+  private def changes(source: Source, encoder: Encoder): Seq[String] = {
+    val (watch, places) = (Watch(source.rows(Part.Test).context), encoder.names.indices.toArray)
+    if (source.reading.rawColumns > 0)
+      source
+        .rows(Part.Test)
+        .foreach(all => encoder.samples(all.batch, places, places.length, watches = true).watch.foreach(watch.add))
+    val found = watch.findings(encoder)
+    // The account of the rows tells of text among numbers.
+    found.warnings.filterNot(_.startsWith("Text in numeric")) ++ found.unchecked
+  }
 
   private def source(table: Table, part: Int, reading: Reading, holdout: Holdout, config: Config): Source = {
     if (reading.features == Features.Vectors) {
@@ -204,7 +201,7 @@ private[firesteel] object Preparation {
           selection.notices ++ fit.toSeq.flatMap(_.notices) ++ onSplit(train, holdout, fit) ++ Benign.notice(config, classes.names, benign) ++ classes.onNumbers(reading.label)
         )
       }
-      val encoder = new StoredEncoder(decisions.encoder.toString)
+      val encoder = new Encoder(decisions.encoder.toString)
       val classes = encoder
         .classes(decisions.classes)
         .including(inAll, reading.label)
@@ -275,17 +272,17 @@ private[firesteel] object Preparation {
       target: Option[Target],
       fit: Option[EncoderFit],
       config: Config
-  ): StoredEncoder = {
+  ): Encoder = {
     val reading = sources.head.reading
     val shared = Seq[(String, Any)](
       "features" -> reading.features.kind,
       "names" -> fit.fold(reading.columns)(_.used.map(_.name)),
       "missing_values" -> config.dataSource.missingValues,
-      "missing_words" -> reading.cells.missingWords.toSeq.sorted,
+      "missing_words" -> reading.cells.missingWords,
       "label_column" -> reading.label,
       "indexed_labels" -> classes.indexed,
       "left_out_labels" -> classes.leftOut
-    ) ++ target.map("target" -> _) ++ Seq("rules" -> StoredEncoder.Rules).filterNot(_ => reading.cells.firstRules)
+    ) ++ target.map("target" -> _) ++ Seq("rules" -> reading.cells.version).filterNot(_ => reading.cells.firstRules)
     fit match {
       case Some(columns) =>
         val categories =
@@ -296,23 +293,27 @@ private[firesteel] object Preparation {
             )
         val own = Seq("categories" -> Json.obj(categories: _*), "window" -> config.dataSource.window) ++
           Seq("reference" -> columns.reference).filterNot(_ => reading.cells.firstRules)
-        StoredEncoder(columns.description, shared ++ own)
+        Encoder(columns.description, shared ++ own)
       case None if reading.features == Features.Text =>
         val texts = CachedSplits.texts(spark, sources.head.rows(Part.Train), classes, Array.empty)
         val fitted = TextFeatures.load().fit(texts, config)
         val first = TextFeatures.load().transform(texts.limit(1), fitted).select(TextFeatures.Output).head()
         val width = first.getAs[org.apache.spark.ml.linalg.Vector](0).size
-        StoredEncoder(
+        Encoder(
           Seq("columns" -> width),
           shared ++ Seq("sparse" -> (width > Limits.AlwaysDense), "text" -> fitted)
         )
       case None =>
         val widths = sources.flatMap(_.tally.widths).distinct
-        if (widths.size > 1) throw VectorWriter.mismatch(reading.columns.head, widths)
+        if (widths.size > 1)
+          throw FiresteelException(
+            s"${reading.columns.head} has vectors of ${widths.mkString(" and of ")} values, and all need the same size. " +
+              "Store a sequence as an array of time steps"
+          )
         val tally = sources.head.tally
         // A sparse value also needs its index, and costs more to multiply.
         val sparse = widths.head > Limits.AlwaysDense && tally.values * 4 < tally.usable * widths.head
-        StoredEncoder(Seq("columns" -> widths.head), shared :+ ("sparse" -> sparse))
+        Encoder(Seq("columns" -> widths.head), shared :+ ("sparse" -> sparse))
     }
   }
 }

@@ -1,6 +1,7 @@
 package firesteel.prepare
 
-import firesteel.read.{Names, Record, Table}
+import firesteel.bridge.Record
+import firesteel.read.{Names, Table}
 import firesteel.{Config, FiresteelException}
 import org.apache.spark.rdd.{RDD, UnionRDD}
 import org.apache.spark.storage.StorageLevel
@@ -28,9 +29,9 @@ private[prepare] final class Source(
     val key = reading.splitKey.toSeq.flatMap(key => source.index.all(key.columns, "Check data_source.split_by"))
     val wanted = (label +: weight.toVector) ++ features ++ key
     // A column can be a feature and the key, and a reader takes each column once.
-    val places = wanted.map(wanted.distinct.indexOf(_)).toArray
-    val records = source.records(wanted.distinct)
-    reading.batches(if (wanted.distinct == wanted) records else records.map(new Picked(_, places))).setName(table.name)
+    val place = wanted.distinct.zipWithIndex.toMap
+    val places = Reading.Places(place(label), weight.map(place), features.map(place), key.map(place))
+    reading.batches(source.records(wanted.distinct), places).setName(table.name)
   }
 
   private var counted: Tally = _
@@ -72,11 +73,12 @@ private[prepare] final class Source(
       Source.summed(counts.collect().iterator).filter(_._2 > 0)
     }
 
-  def rows(wanted: Int): RDD[Slice] = rows(Seq(wanted)).map(_._2)
+  def rows(wanted: Int): RDD[Slice] = bySplit(Seq(wanted)).map(_.head._2)
 
-  /** The rows of several splits, in one pass. */
-  def rows(wanted: Seq[Int]): RDD[(Int, Slice)] = withParts(withPositions = false).flatMap { case (batch, parts, _) =>
-    wanted.map(part => part -> Slice(batch, Ints.where(batch.rows)(parts(_) == part)))
+  /** For each batch, its rows of each of these splits. */
+  def bySplit(wanted: Seq[Int]): RDD[Seq[(Int, Slice)]] = withParts(withPositions = false).map {
+    case (batch, parts, _) =>
+      wanted.map(part => part -> Slice(batch, Ints.where(batch.rows)(parts(_) == part)))
   }
 
   /** A random share of each label's training rows. */
@@ -114,7 +116,7 @@ private[prepare] final class Source(
 
   private def check(): Unit = {
     val lost = tally.faults.filter { case (cause, _) => !Record.Harmless(cause) }
-    val malformed = lost.toSeq.filter(_._1 != Reading.Unlabelled).sortBy(-_._2)
+    val malformed = lost.toSeq.filter(_._1 != Record.Unlabelled).sortBy(-_._2)
     val (bad, all) = (malformed.map(_._2).sum, tally.usable + lost.values.sum)
     if (bad > config.dataSource.maxMalformedShare * all) {
       val causes = malformed.map { case (cause, rows) => s"$cause: $rows" }.mkString("; ")
@@ -158,12 +160,4 @@ private[prepare] object Source {
     counts.foldLeft(Map.empty[K, Long]) { case (sums, (key, rows)) =>
       sums.updated(key, sums.getOrElse(key, 0L) + rows)
     }
-}
-
-/** A record whose columns are those of another at these places. */
-private final class Picked(record: Record, places: Array[Int]) extends Record {
-  def fault: String = record.fault
-  def excerpt: String = record.excerpt
-  def value(column: Int): Any = record.value(places(column))
-  override def quick(column: Int): Double = record.quick(places(column))
 }

@@ -1,10 +1,13 @@
 package firesteel.prepare
 
+import scala.collection.mutable
 import scala.util.hashing.MurmurHash3
 
-import firesteel.read.{Dates, Names, Numbers, Record, Table, TimeReader, Types}
+import firesteel.bridge.{CellsNative, Records}
+import firesteel.read.{Cells, Dates, Names, Table, TimeReader, Types}
 import firesteel.{Config, FiresteelException}
 import org.apache.spark.rdd.RDD
+import org.apache.spark.sql.types.StringType
 
 /** Puts the rows in a line, whose end is held out: by their time, or by a seeded hash of their group.
   *
@@ -12,15 +15,23 @@ import org.apache.spark.rdd.RDD
   */
 private[prepare] final case class SplitKey(columns: Vector[String], times: Option[TimeReader], seed: Long) {
 
-  /** NaN if the time cannot be read. The record has the key's columns from `first` on. */
-  def of(record: Record, first: Int): Double = times match {
+  /** The key of each record, or NaN if its time cannot be read. The key's columns are at `places`. */
+  def of(records: Records, places: Seq[Int]): Array[Double] = times match {
+    case Some(reader) if reader.pattern.isEmpty => CellsNative().times(records.handle, places.head)
     case Some(reader) =>
-      val quick = record.quick(first)
-      if (quick.isNaN) Option(reader.call(record.value(first))).fold(Double.NaN)(_.doubleValue) else quick
+      def seconds(value: Any) = Option(reader.call(value)).map(_.doubleValue).orElse(Cells.parse(s"$value"))
+      records.rows(places).map(row => seconds(row.value(0)).getOrElse(Double.NaN)).toArray
     case None =>
-      val group =
-        columns.indices.map(at => Option(record.value(first + at)).fold("")(value => Names.fold(value.toString)))
-      (RowOrder.mix(RowOrder.mix(seed) + MurmurHash3.stringHash(group.mkString("\n"))) >>> 11).toDouble
+      val folded = mutable.Map.empty[String, String]
+      def name(value: Any) =
+        Option(value).map(_.toString).fold("")(text => folded.getOrElseUpdate(text, Names.fold(text)))
+      records
+        .rows(places)
+        .map { row =>
+          val group = places.indices.map(at => name(row.value(at))).mkString("\n")
+          (RowOrder.mix(RowOrder.mix(seed) + MurmurHash3.stringHash(group)) >>> 11).toDouble
+        }
+        .toArray
   }
 
   /** The keys at which validation and test begin. Rows with one key stay together, so the shares are only near 15%. */
@@ -47,8 +58,6 @@ private[prepare] final case class SplitKey(columns: Vector[String], times: Optio
 }
 
 private[prepare] object SplitKey {
-  val Timeless: String = "unreadable time (see data_source.time_format)"
-
   private val SampleRows = 200000
 
   /** Nothing for a random split. */
@@ -60,7 +69,9 @@ private[prepare] object SplitKey {
       case Config.Split.Group => SplitKey(named, None, config.training.seed)
       case _ =>
         val column = named.headOption.getOrElse(names(timeColumn(table)))
-        SplitKey(Vector(column), Some(new TimeReader(source.timeFormat, "data_source.time_format")), 0)
+        val reader = new TimeReader(source.timeFormat, "data_source.time_format")
+        val isText = table.schema(names.indexOf(column)).dataType == StringType
+        SplitKey(Vector(column), Some(if (isText) reader else new TimeReader(None, "")), 0)
     }
   }
 
@@ -70,11 +81,12 @@ private[prepare] object SplitKey {
     val width = columns.size
     val rows = table
       .records(columns)
+      .flatMap(_.rows)
       .filter(_.fault == null)
       .map(row => Seq.tabulate(width)(at => s"${row.value(at)}".trim))
       .take(200)
     def holdsTimes(at: Int) = {
-      val numbers = rows.flatMap(row => Numbers.parse(row(at), Numbers.Point)).filter(_ > 0)
+      val numbers = rows.flatMap(row => Cells.parse(row(at))).filter(_ > 0)
       2 * rows.count(row => Dates.isDate(row(at))) > rows.length || 2 * numbers.length > rows.length && {
         val (least, most) = (numbers.min, numbers.max)
         Dates.areEpochTimes(least, most) || Dates.areSerialDays(least, most) && numbers.exists(!_.isWhole)

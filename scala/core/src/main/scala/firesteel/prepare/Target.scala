@@ -10,7 +10,6 @@ private[prepare] object Target {
 
   /** The one label under which the rows of a regression are counted and split. */
   val Label: String = "number"
-  val NoNumber: String = "label is no finite number, which training.task=regression needs"
 
   private val SampleRows = 200000.0
 

@@ -4,6 +4,7 @@ import java.util.Locale
 
 import scala.collection.mutable
 
+import firesteel.bridge.Record
 import firesteel.FiresteelException
 
 /** Weka's ARFF, with dense or sparse rows. */

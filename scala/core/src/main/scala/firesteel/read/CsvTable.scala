@@ -1,5 +1,6 @@
 package firesteel.read
 
+import firesteel.bridge.Record
 import firesteel.FiresteelException
 import org.apache.hadoop.conf.Configuration
 import org.apache.spark.rdd.RDD
@@ -7,7 +8,7 @@ import org.apache.spark.sql.types.{DataType, Metadata, StringType, StructField, 
 import org.apache.spark.sql.{DataFrame, Row, SparkSession}
 
 /** Text files, whose values are strings unless `kind` says otherwise. */
-private[firesteel] abstract class TextTable(spark: SparkSession) extends Table {
+private[firesteel] abstract class TextTable(spark: SparkSession) extends RowTable {
   protected def names: Seq[String]
 
   protected def kind(column: Int): DataType = StringType
@@ -19,7 +20,7 @@ private[firesteel] abstract class TextTable(spark: SparkSession) extends Table {
 
   final def frame: DataFrame = {
     val width = names.size
-    val rows = records(0 until width).filter(record => !Record.Harmless(record.fault)).map { record =>
+    val rows = this.rows(0 until width).filter(record => !Record.Harmless(record.fault)).map { record =>
       val values = new Array[Any](width + 1)
       if (record.fault == null) (0 until width).foreach(column => values(column) = record.value(column))
       else values(width) = s"${record.fault}: ${record.excerpt}"
@@ -72,7 +73,7 @@ private[firesteel] final class CsvTable(
       s"$name: read the sheet $read, and not ${Names.some(others)}. For another, end the path in /${others.head}."
   }
 
-  def records(columns: Seq[Int]): RDD[Record] = {
+  def rows(columns: Seq[Int]): RDD[Record] = {
     val pieces = files.flatMap(file => Pieces.cut(file, dialect(file).exists(_.splittable), pieceBytes))
     val (wanted, settings) = (columns.map(names).toVector, options)
     Pieces.read[Record](spark.sparkContext, pieces, pieceBytes)(CsvCursor.open(_, _, settings, wanted))
@@ -164,5 +165,5 @@ private[read] final class CsvCursor(lines: Lines, dialect: Dialect, options: Tex
         .getOrElse(Numbers.parse(text, dialect.mark).fold(text)(_.toString))
   }
 
-  override def quick(column: Int): Double = fields.number(columns(column), mark)
+  def quick(column: Int): Double = fields.number(columns(column), mark)
 }

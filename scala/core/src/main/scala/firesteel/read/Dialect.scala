@@ -199,7 +199,7 @@ private[firesteel] object Dialect {
     */
   private def isCaption(rows: Vector[Line]): Boolean = rows.size > 2 && {
     val columns = rows.head.fields.indices
-    def isWord(text: String) = new Cells(Nil).ofValue(text) == Cells.Word
+    def isWord(text: String) = firesteel.bridge.CellsNative().isWord(text)
     val isDashes = rows.head.fields.forall(_.trim.forall(_ == '-'))
     def isUnit(text: String) = isWord(text) || isDashes && text.contains('-')
     !columns.exists(rows.head.hasNumber) &&

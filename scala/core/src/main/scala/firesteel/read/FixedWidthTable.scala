@@ -2,6 +2,7 @@ package firesteel.read
 
 import scala.util.Try
 
+import firesteel.bridge.Record
 import firesteel.FiresteelException
 import org.apache.hadoop.conf.Configuration
 import org.apache.spark.rdd.RDD
@@ -20,7 +21,7 @@ private[firesteel] final class FixedWidthTable(
 ) extends TextTable(spark) {
   protected def names: Seq[String] = Names.distinct(layout.map(_.name))
 
-  def records(columns: Seq[Int]): RDD[Record] = {
+  def rows(columns: Seq[Int]): RDD[Record] = {
     val (spans, charset) = (columns.map(layout).toArray, encoding)
     Pieces.read[Record](spark.sparkContext, Pieces.ofLines(spark, files, encoding), Pieces.Bytes) { (piece, hadoop) =>
       new FixedWidthCursor(Lines.open(piece, hadoop, charset), spans)
@@ -86,7 +87,7 @@ private final class FixedWidthCursor(lines: Lines, spans: Array[Span]) extends L
     if (text.trim.isEmpty) null else text.trim
   }
 
-  override def quick(column: Int): Double = {
+  def quick(column: Int): Double = {
     var from = place(spans(column).from)
     val until = place(spans(column).until)
     while (from < until && lines.bytes(from) == ' ') from += 1

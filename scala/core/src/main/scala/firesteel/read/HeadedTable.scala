@@ -1,5 +1,6 @@
 package firesteel.read
 
+import firesteel.bridge.Record
 import firesteel.FiresteelException
 import org.apache.spark.rdd.RDD
 import org.apache.spark.sql.SparkSession
@@ -54,7 +55,7 @@ private[firesteel] final class HeadedTable(
   override def usualLabel: Option[String] = first.usualLabel
   override def notices: Seq[String] = first.notices
 
-  def records(columns: Seq[Int]): RDD[Record] = {
+  def rows(columns: Seq[Int]): RDD[Record] = {
     val (wanted, charset, parser) = (columns.map(names).toVector, encoding, format)
     val pieces = Pieces.ofLines(spark, headers.map(_._1), encoding, pieceBytes)
     Pieces.read[Record](spark.sparkContext, pieces, pieceBytes) { (piece, hadoop) =>

@@ -4,6 +4,7 @@ import scala.collection.mutable
 import scala.util.Try
 
 import com.fasterxml.jackson.databind.{JsonNode, ObjectMapper}
+import firesteel.bridge.Record
 import firesteel.{FiresteelException, Json}
 import org.apache.spark.sql.functions.{col, concat, lit, substring}
 import org.apache.spark.sql.{DataFrame, Encoders, SparkSession}

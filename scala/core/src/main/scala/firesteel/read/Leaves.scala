@@ -1,6 +1,7 @@
 package firesteel.read
 
 import firesteel.FiresteelException
+import firesteel.bridge.{CellsNative, Wire}
 import org.apache.spark.sql.api.java.UDF1
 import org.apache.spark.sql.functions.udf
 import org.apache.spark.sql.types._
@@ -27,14 +28,16 @@ private[firesteel] final case class Leaf(path: Vector[String], places: Vector[In
   def scalar: Column = if (isList) udf(Leaves.AsText, StringType)(column) else column
 
   /** The same, of a row at hand. */
-  def scalarIn(row: Row): Any = {
+  def scalarIn(row: Row): Any = if (isList) Leaves.AsText.call(in(row)) else in(row)
+
+  def in(row: Row): Any = {
     var value: Any = row
     var depth = 0
     while (depth < places.length && value != null) {
       value = value.asInstanceOf[Row].get(places(depth))
       depth += 1
     }
-    if (isList) Leaves.AsText.call(value) else value
+    value
   }
 }
 
@@ -73,14 +76,7 @@ private[firesteel] object Leaves {
     FiresteelException(s"$owner nests more than ${Limits.Depth} levels deep, which is the limit. Flatten it first")
 
   object AsText extends UDF1[Any, String] {
-    def call(value: Any): String = value match {
-      case items: scala.collection.Seq[_] =>
-        list(
-          items.iterator.map(item => if (item == null) "-" else item.toString).toVector,
-          items.exists(_.isInstanceOf[Number])
-        )
-      case _ => null
-    }
+    def call(value: Any): String = CellsNative().text(new Wire.Writer().value(value).take())
   }
 
   /** `table` with a column for each leaf. Lists become text, but for a top-level list of numbers, which is a vector.

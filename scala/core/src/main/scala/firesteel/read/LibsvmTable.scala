@@ -1,5 +1,6 @@
 package firesteel.read
 
+import firesteel.bridge.Record
 import firesteel.FiresteelException
 import org.apache.spark.ml.linalg.{SQLDataTypes, Vectors}
 import org.apache.spark.rdd.RDD
@@ -21,7 +22,7 @@ private[firesteel] final class LibsvmTable(
 
   private val pieces = Pieces.ofLines(spark, files, encoding, pieceBytes)
 
-  private val (lowest, highest) = records(Nil, 0).aggregate((1, 0))(Widen, Join)
+  private val (lowest, highest) = rows(Nil, 0).aggregate((1, 0))(Widen, Join)
 
   private val expectedIndices = expected.columns.collect { case Feature(number) => number.toInt }
 
@@ -54,10 +55,10 @@ private[firesteel] final class LibsvmTable(
       width > 0 && highest > width
     )
 
-  def records(columns: Seq[Int]): RDD[Record] =
-    records(columns.map(column => if (column == 0) Label else if (width > 0) Whole else indices(column - 1)), width)
+  def rows(columns: Seq[Int]): RDD[Record] =
+    rows(columns.map(column => if (column == 0) Label else if (width > 0) Whole else indices(column - 1)), width)
 
-  private def records(wanted: Seq[Int], size: Int): RDD[Record] = {
+  private def rows(wanted: Seq[Int], size: Int): RDD[Record] = {
     val (places, charset) = (wanted.toArray, encoding)
     Pieces.read[Record](spark.sparkContext, pieces, pieceBytes) { (piece, hadoop) =>
       new LibsvmCursor(Lines.open(piece, hadoop, charset), places, size)
@@ -128,7 +129,7 @@ private[firesteel] final class LibsvmCursor(lines: Lines, wanted: Array[Int], wi
     if (value.equalsIgnoreCase("nan")) Double.NaN
     else Numbers.parse(value, Numbers.Point).getOrElse(throw new NumberFormatException)
 
-  override def quick(column: Int): Double =
+  def quick(column: Int): Double =
     if (wanted(column) < 0) Double.NaN
     else {
       val place = java.util.Arrays.binarySearch(indices, wanted(column))

@@ -4,9 +4,6 @@ package firesteel.read
 private[firesteel] object Limits {
   val Columns: Int = 4096
   val Classes: Int = 1000
-
-  /** The positions that the Transformer has; rust/train holds every model to them. */
-  val Steps: Int = 1000
   val LineBytes: Int = 16 << 20
 
   /** Of a vector, and of all steps of a sequence together. */

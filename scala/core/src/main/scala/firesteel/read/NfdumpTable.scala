@@ -4,6 +4,7 @@ import java.util.Locale
 
 import scala.collection.mutable
 
+import firesteel.bridge.Record
 import firesteel.FiresteelException
 
 /** The table that nfdump prints, in any of its `-o` layouts. Spaces set off its columns, and also lie within its names,

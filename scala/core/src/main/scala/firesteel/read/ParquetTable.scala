@@ -3,6 +3,7 @@ package firesteel.read
 import scala.collection.JavaConverters._
 import scala.util.Try
 
+import firesteel.bridge.Record
 import firesteel.FiresteelException
 import org.apache.hadoop.conf.Configuration
 import org.apache.parquet.HadoopReadOptions
@@ -27,13 +28,13 @@ private[firesteel] final class ParquetTable private (
     files: Seq[InputFile],
     val schema: StructType,
     bySpark: () => DataFrame
-) extends Table {
+) extends RowTable {
   lazy val frame: DataFrame = bySpark()
 
-  def records(columns: Seq[Int]): RDD[Record] = {
+  def rows(columns: Seq[Int]): RDD[Record] = {
     val fields = columns.map(schema(_)).toVector
     if (!fields.exists(field => Types.isVector(field.dataType)) || !fields.map(_.dataType).forall(ParquetTable.reads))
-      new FrameTable(name, frame).records(columns)
+      new FrameTable(name, frame).rows(columns)
     else {
       val names = fields.map(_.name)
       val pieces = files.flatMap(Pieces.cut(_, splittable = true, Pieces.Bytes))
@@ -199,7 +200,7 @@ private final class ParquetCursor(piece: Piece, hadoop: Configuration, names: Ve
       }
 
   def fault: String = null
-  def excerpt: String = values.mkString(",").take(Record.ExcerptLength)
+  def excerpt: String = null
   def value(column: Int): Any = values(column)
   def close(): Unit = reader.close()
 }

@@ -1,5 +1,6 @@
 package firesteel.read
 
+import firesteel.bridge.Record
 import firesteel.{Config, FiresteelException}
 import org.apache.hadoop.conf.Configuration
 import org.apache.hadoop.fs.Path
@@ -104,7 +105,7 @@ private[firesteel] final class LinesTable(
     .filterNot(Lines.inspect(_, spark.sparkContext.hadoopConfiguration, encoding)(Head(_, 300, 1 << 20).isUtf8))
     .map(Head.guessedEncoding)
 
-  def records(columns: Seq[Int]): RDD[Record] = {
+  def rows(columns: Seq[Int]): RDD[Record] = {
     val charset = encoding
     Pieces.read[Record](spark.sparkContext, Pieces.ofLines(spark, files, encoding), Pieces.Bytes) { (piece, hadoop) =>
       new WholeLines(Lines.open(piece, hadoop, charset))
@@ -141,7 +142,7 @@ private[firesteel] final class DocumentsTable(
       Seq(left).filter(_ => others.nonEmpty) ++ guessed.map(Head.guessedEncoding)
   }
 
-  def records(columns: Seq[Int]): RDD[Record] = {
+  def rows(columns: Seq[Int]): RDD[Record] = {
     val (wanted, folder, charset) = (columns.toVector, base, encoding)
     // Small files cost less to open than `Pieces` reckons, and there can be very many.
     Pieces.read[Record](spark.sparkContext, files.map(Piece(_, 0, Long.MaxValue)), 4 * Pieces.Bytes) {

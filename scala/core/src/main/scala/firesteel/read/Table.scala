@@ -1,37 +1,9 @@
 package firesteel.read
 
+import firesteel.bridge.{Record, Records}
 import org.apache.spark.rdd.RDD
 import org.apache.spark.sql.types.StructType
 import org.apache.spark.sql.{DataFrame, Row}
-
-/** The current row of a reader, valid until the next is read. Columns count within those that were asked for. */
-private[firesteel] trait Record {
-
-  /** Why the row cannot be used, or null. The values of such a row must not be read. */
-  def fault: String
-
-  /** The row as the user would recognise it. */
-  def excerpt: String
-  def value(column: Int): Any
-
-  /** The value, if it is a number that can be had without allocating; else NaN. */
-  def quick(column: Int): Double = Double.NaN
-}
-
-private[firesteel] object Record {
-  val Blank: String = "blank row"
-  val Header: String = "repeated header"
-  val Totals: String = "totals row"
-  val Summary: String = "summary below the rows"
-  val Comment: String = "comment"
-  val TooFew: String = "too few fields"
-  val TooMany: String = "too many fields"
-  val Unbalanced: String = "unbalanced quotes"
-
-  /** Lines that hold no data, as against rows whose data is lost. */
-  val Harmless: Set[String] = Set(Blank, Header, Totals, Summary, Comment)
-  val ExcerptLength: Int = 500
-}
 
 /** What training had. Sparse formats need to be told, since a file of theirs shows only the columns that its rows use.
   *
@@ -52,7 +24,7 @@ private[firesteel] trait Table {
   def schema: StructType
 
   /** In input order. Malformed rows are there too, with their fault. */
-  def records(columns: Seq[Int]): RDD[Record]
+  def records(columns: Seq[Int]): RDD[Records]
 
   /** In input order. Where rows can be malformed, [[Table.Malformed]] follows the columns of `schema`. */
   def frame: DataFrame
@@ -75,32 +47,39 @@ private[firesteel] object Table {
   val Malformed: String = "firesteel_malformed"
 }
 
+/** A table whose rows the JVM reads. */
+private[firesteel] trait RowTable extends Table {
+  def rows(columns: Seq[Int]): RDD[Record]
+
+  final def records(columns: Seq[Int]): RDD[Records] = {
+    val width = columns.size
+    rows(columns).mapPartitions(Records.of(_, width))
+  }
+}
+
 private[firesteel] class FrameTable(
     val name: String,
     val frame: DataFrame,
     override val notices: Seq[String] = Nil
-) extends Table {
+) extends RowTable {
   private val (marker, data) = frame.schema.fields.zipWithIndex.partition(_._1.name == Table.Malformed)
 
   val schema: StructType = StructType(data.map(_._1))
 
-  def records(columns: Seq[Int]): RDD[Record] = {
+  def rows(columns: Seq[Int]): RDD[Record] = {
     // By position, because names may repeat.
     val numbered = frame.toDF(frame.columns.indices.map(i => s"c$i"): _*)
     val wanted = columns.map(data(_)._2) ++ marker.headOption.map(_._2)
-    val marked = marker.nonEmpty
+    val marked = if (marker.isEmpty) -1 else columns.size
     numbered.select(wanted.map(i => numbered(s"c$i")): _*).rdd.map[Record](new RowRecord(_, marked))
   }
 }
 
-/** @param marked whether the last value is [[Table.Malformed]] */
-private[firesteel] final class RowRecord(row: Row, marked: Boolean) extends Record {
-  private val marker = if (marked) row.getString(row.length - 1) else null
+/** @param markerPlace that of [[Table.Malformed]], or -1 */
+private[firesteel] class RowRecord(row: Row, markerPlace: Int) extends Record {
+  private val marker = if (markerPlace < 0) null else row.getString(markerPlace)
 
-  def fault: String = if (marker == null) null else marker.takeWhile(_ != ':')
+  val fault: String = if (marker == null) null else marker.takeWhile(_ != ':')
+  def excerpt: String = if (marker == null) null else marker.drop(fault.length + 2)
   def value(column: Int): Any = row.get(column)
-
-  def excerpt: String =
-    if (marker != null) marker.drop(fault.length + 2)
-    else row.toSeq.dropRight(if (marked) 1 else 0).mkString(",").take(Record.ExcerptLength)
 }

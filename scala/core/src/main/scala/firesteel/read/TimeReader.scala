@@ -8,20 +8,23 @@ import java.util.Locale
 import scala.util.Try
 
 import firesteel.FiresteelException
+import firesteel.bridge.CellsNative
 import org.apache.spark.sql.api.java.UDF1
 
 /** Gives a number as it is, and a time as seconds; null for anything else.
   *
+  * @param pattern of java.time; without one, rust/cells reads a text
   * @param key the setting that `pattern` comes from
   */
-private[firesteel] final class TimeReader(pattern: Option[String], key: String) extends UDF1[Any, java.lang.Double] {
+private[firesteel] final class TimeReader(val pattern: Option[String], key: String)
+    extends UDF1[Any, java.lang.Double] {
   Try(pattern.foreach(DateTimeFormatter.ofPattern)).failed.foreach { error =>
     throw FiresteelException(s"$key is not a pattern of java.time: ${error.getMessage}")
   }
 
   @transient private lazy val format = new DateTimeFormatterBuilder()
     .parseCaseInsensitive()
-    .append(pattern.fold(TimeReader.IsoLike)(DateTimeFormatter.ofPattern))
+    .append(DateTimeFormatter.ofPattern(pattern.get))
     .toFormatter(Locale.ENGLISH)
 
   def call(value: Any): java.lang.Double = (value match {
@@ -32,9 +35,8 @@ private[firesteel] final class TimeReader(pattern: Option[String], key: String) 
     case time: LocalDateTime => Some(seconds(time.toInstant(ZoneOffset.UTC)))
     case date: java.util.Date => Some(date.getTime / 1e3)
     case date: LocalDate => Some(date.toEpochDay * 86400.0)
-    case other =>
-      val text = other.toString.trim
-      (if (pattern.isEmpty) Numbers.parse(text, Numbers.Point) else None).orElse(Try(parse(text)).toOption)
+    case other if pattern.isEmpty => Some(CellsNative().time(other.toString))
+    case other => Try(parse(other.toString.trim)).toOption
   }).filterNot(_.isNaN).map(Double.box).orNull
 
   private def seconds(time: Instant): Double = time.getEpochSecond + time.getNano / 1e9
@@ -47,16 +49,4 @@ private[firesteel] final class TimeReader(pattern: Option[String], key: String) 
     require(day.isDefined || time.isDefined)
     day.fold(0.0)(_.toEpochDay * 86400.0) + time.fold(0.0)(_.toNanoOfDay / 1e9) - offset
   }
-}
-
-private object TimeReader {
-
-  /** Year first, because no other order of a date is beyond doubt. */
-  private val IsoLike = new DateTimeFormatterBuilder()
-    .appendPattern("uuuu[-][/]M[-][/]d[['T'][ ]H:mm[:ss]")
-    .optionalStart()
-    .appendFraction(ChronoField.NANO_OF_SECOND, 1, 9, true)
-    .optionalEnd()
-    .appendPattern("[ ][XXX][XX][X]]")
-    .toFormatter(Locale.ENGLISH)
 }

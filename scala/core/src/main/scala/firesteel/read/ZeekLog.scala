@@ -3,6 +3,7 @@ package firesteel.read
 import java.io.ByteArrayOutputStream
 import java.nio.charset.StandardCharsets.UTF_8
 
+import firesteel.bridge.Record
 import firesteel.FiresteelException
 
 /** Zeek's tab-separated logs. Lines that start with `#` give the separators, the names and the types. Values come out as
@@ -119,7 +120,8 @@ private[firesteel] object ZeekLog extends HeadedFormat {
 
       private val unsetNumber = Numbers.parse(unset, Numbers.Point).isDefined
 
-      override def quick(column: Int): Double = {
+      @scala.annotation.nowarn
+      def quick(column: Int): Double = {
         val field = columns(column)
         if (field < plain && !unsetNumber) fields.number(field, '.') else Double.NaN
       }

@@ -141,6 +141,17 @@ class EncoderFitSuite extends AnyFunSuite with DataFixtures {
     assert(math.abs(1600 * weights(0) + 100 * weights(1) - 1700) < 1e-3)
   }
 
+  test("large whole numbers stay exact as categories, in training and in prediction") {
+    val ids = Seq(100000001L, 100000002L, 100000000L, 9007199254740993L, 9007199254740992L)
+    val path = csv("id,label" +: Seq.tabulate(200)(row => s"${ids(row % 5)},${if (row % 5 < 2) "a" else "b"}"))
+    val loaded = load(path, "test_path" -> path, "encoder.columns" -> Map("id" -> Map("type" -> "category")))
+    val known = Json.strings(loaded.encoder.at("/source/categories/id/values"))
+    assert(loaded.test.map(row => known(row.values.head.get.toInt).toLong) == Seq.tabulate(200)(row => ids(row % 5)))
+    val frame = typed(path)
+    val packed = Encoder.fromJson(loaded.encoderJson).packer(frame.schema)(frame.collect().iterator)
+    assert(packed.map(Loaded.row(_).values).toVector == loaded.test.map(_.values))
+  }
+
   test("prediction packs strings, typed columns and European files as training did") {
     val lines = flows(200) ++ Seq("5,,UDP ,53,DoS", "7,1.5,gre,9,DoS")
     val path = csv(lines)
@@ -151,7 +162,11 @@ class EncoderFitSuite extends AnyFunSuite with DataFixtures {
       frame <- Seq(Readers.read(spark, european, config()), typed(path).selectExpr("PORT", "proto", "rate", "bytes"))
     ) {
       val pack = encoder.packer(frame.schema)
-      assert(encoder.frame(frame).rdd.map(pack).collect().toSeq.map(Loaded.row(_).values) == loaded.test.map(_.values))
+      assert(
+        encoder.frame(frame).rdd.mapPartitions(pack).collect().toSeq.map(Loaded.row(_).values) == loaded.test.map(
+          _.values
+        )
+      )
     }
     assert(
       refusal(encoder.packer(typed(path).drop("rate", "port").schema)).matches(".*no column rate.*also lacks port.*")

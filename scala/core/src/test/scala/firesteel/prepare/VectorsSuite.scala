@@ -62,7 +62,7 @@ class VectorsSuite extends AnyFunSuite with DataFixtures {
       loaded.train.map(row => (row.indices.get, row.values.flatten)) == Seq((Seq(7, 4999), Seq(1f, 2f)), (Nil, Nil))
     )
     val pack = Encoder.fromJson(loaded.encoderJson).packer(rows.schema)
-    assert(rows.collect().toSeq.map(row => Loaded.row(pack(row)).indices) == loaded.train.map(_.indices))
+    assert(pack(rows.collect().iterator).map(Loaded.row(_).indices).toVector == loaded.train.map(_.indices))
   }
 
   test("wide full vectors are dense") {

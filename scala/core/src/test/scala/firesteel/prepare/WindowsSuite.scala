@@ -37,7 +37,7 @@ class WindowsSuite extends AnyFunSuite with DataFixtures {
     val loaded = load(path, window, "test_path" -> path, "keep_columns" -> "x")
     val encoder = Encoder.fromJson(loaded.encoderJson)
     val framed = encoder.frame(Readers.read(spark, path, config()))
-    val packed = framed.collect().toSeq.map(encoder.packer(framed.schema)).map(Loaded.row).map(steps)
+    val packed = encoder.packer(framed.schema)(framed.collect().iterator).toVector.map(Loaded.row).map(steps)
     assert(packed.map(_.last) == lines.tail.map(_.split(',').last.toInt))
     assert(packed.toSet == loaded.test.map(steps).toSet)
     assert(outcome(Preparation.forEvaluation(spark, path, config(), encoder, loaded.classes)).test == loaded.test)

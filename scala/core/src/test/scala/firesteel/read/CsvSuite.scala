@@ -14,6 +14,7 @@ class CsvSuite extends AnyFunSuite with DataFixtures {
     val columns = table.schema.indices
     table
       .records(columns)
+      .flatMap(_.rows)
       .map[Seq[Any]](row => if (row.fault == null) columns.map(row.value) else Seq(row.fault))
       .collect()
       .toSeq

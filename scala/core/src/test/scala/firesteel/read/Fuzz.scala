@@ -49,11 +49,6 @@ object Fuzz {
     drain(new CsvCursor(lines(bytes), dialect, TextOptions(), dialect.names.indices.toArray), dialect.names.size)
   }
 
-  private def drain(cursor: LineCursor, columns: Int): Unit = {
-    val cells = new Cells(Nil)
-    for (row <- cursor if row.fault == null; column <- 0 until columns) {
-      val (quick, cell) = (row.quick(column), cells.ofValue(row.value(column)))
-      assert(quick.isNaN || Cells.isNumber(cell), s"the quick reader alone finds a number in ${row.excerpt}")
-    }
-  }
+  private def drain(cursor: LineCursor, columns: Int): Unit =
+    for (row <- cursor if row.fault == null; column <- 0 until columns) row.value(column)
 }

@@ -8,6 +8,7 @@ import java.util.zip.{GZIPOutputStream, ZipEntry, ZipOutputStream}
 
 import scala.util.{Random, Try}
 
+import firesteel.bridge.Record
 import firesteel.Cleanup
 import firesteel.prepare.{DataFixtures, Encoder, Loaded}
 import org.apache.spark.ml.linalg.Vectors
@@ -23,6 +24,7 @@ class ParsersSuite extends AnyFunSuite with DataFixtures {
     val columns = table.schema.indices
     table
       .records(columns)
+      .flatMap(_.rows)
       .map[Seq[Any]](row => if (row.fault == null) columns.map(row.value) else Seq(row.fault))
       .collect()
       .toSeq
@@ -110,10 +112,16 @@ class ParsersSuite extends AnyFunSuite with DataFixtures {
   // The samples are what nfdump 1.7.1 printed for five made-up flows.
   test("nfdump's tables give the numbers of its CSV, and no summary is a row") {
     def numbers(layout: String, names: String*) = {
-      val (table, cells) = (open(sample(s"nfdump-$layout.txt")), new Cells(Nil))
+      val table = open(sample(s"nfdump-$layout.txt"))
       val (flows, summary) = rows(table).span(_.size > 1)
       assert(flows.size == 5 && summary.nonEmpty && summary.forall(_ == Seq(Record.Summary)))
-      flows.map(row => names.map(name => Cells.number(cells.ofValue(row(table.index(name, ""))))))
+      flows.map(row =>
+        names.map(name =>
+          Some(s"${row(table.index(name, ""))}".trim)
+            .map(text => Cells.parse(text).orElse(Numbers.scaled(text)).get.toFloat)
+            .get
+        )
+      )
     }
     val exact = numbers("csv", "td", "sp", "dp", "ipkt", "ibyt")
     assert(exact(3) == Seq(4000f, 22f, 51000f, 2.5e6f, 3.2e9f))
@@ -184,7 +192,9 @@ class ParsersSuite extends AnyFunSuite with DataFixtures {
     val encoder = Encoder.fromJson(loaded.encoderJson)
     val frame = open(early, encoder.expected).frame
     assert(
-      frame.collect().toSeq.map(encoder.packer(frame.schema)).map(Loaded.row(_).values) == loaded.test.map(_.values)
+      encoder.packer(frame.schema)(frame.collect().iterator).toVector.map(Loaded.row(_).values) == loaded.test.map(
+        _.values
+      )
     )
   }
 
@@ -256,7 +266,7 @@ class ParsersSuite extends AnyFunSuite with DataFixtures {
 
   test("a large compressed file is read whole, and a cut one is not") {
     val packed = gzip(text(flows(150000)))
-    assert(open(file("a.csv.gz", packed)).records(Seq(0)).count() == 150000)
+    assert(open(file("a.csv.gz", packed)).records(Seq(0)).flatMap(_.rows).count() == 150000)
     assert(refusal(load(file("cut.csv.gz", packed.dropRight(2000)))).contains("cut.csv.gz"))
   }
 }

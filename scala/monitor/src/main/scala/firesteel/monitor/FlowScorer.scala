@@ -4,7 +4,7 @@ import scala.concurrent.duration._
 import scala.util.{Failure, Success, Try}
 
 import firesteel.ml.Scorer
-import firesteel.prepare.{Drift, Encoder, History, Sample}
+import firesteel.prepare.{Encoder, History, Sample, Watch}
 import firesteel.read.Names
 import firesteel.train.StoredModel
 import firesteel.{Config, FiresteelException, Json, Storage}
@@ -21,7 +21,7 @@ private[monitor] final class FlowScorer private (
     model: Broadcast[StoredModel],
     topic: String,
     benign: Set[Int],
-    drift: Option[Drift]
+    drift: Option[Watch]
 ) extends Serializable {
   import FlowScorer._
 
@@ -30,9 +30,11 @@ private[monitor] final class FlowScorer private (
 
   /** For a model of windows, gives each flow its window. */
   def withWindows(records: DataFrame): DataFrame = history.fold(records) { windows =>
-    val flows = windows.attach(records.where(col("topic") === topic), "window", Some(Forgotten)) { () =>
-      val reader = new FlowReader(windows.steps)
-      row => reader.read(Record.of(row).value).toOption.flatten
+    val flows = windows.attach(records.where(col("topic") === topic), "window", Some(Forgotten)) { rows =>
+      val reader = new FlowReader(schema =>
+        windows.steps(schema).compose((row: org.apache.spark.sql.Row) => Seq(row)).andThen(_.head)
+      )
+      rows.map(row => reader.read(Record.of(row).value).toOption.flatten)
     }
     records.where(col("topic") =!= topic).withColumn("window", lit(null).cast(History.Packed)).union(flows)
   }
@@ -59,8 +61,7 @@ private[monitor] final class FlowScorer private (
         case ((record, Failure(error)), _) => record.copy(kind = Record.Unscored, verdict = error.getMessage)
         case ((record, _), score) if score.prediction.isNaN =>
           record.copy(kind = Record.Unscored, verdict = "its values are too large for the model")
-        case ((record, sample), score) =>
-          drift.foreach(_.add(sample.get))
+        case ((record, _), score) =>
           val kind = if (benign(score.prediction.toInt)) Record.BenignFlow else Record.Intrusion
           val why = score.reasons.map(_.take(Reasons).map(reason => names.get(reason.column)).mkString(", "))
           record.copy(
@@ -72,24 +73,26 @@ private[monitor] final class FlowScorer private (
   }
 
   /** On the driver, after a batch: a notice, if enough flows have come and other columns than before have moved. */
-  def driftNotice(): Option[String] = drift.filter(_.rows >= DriftRows).flatMap { counts =>
-    val (before, notice) = (moved, counts.notice)
-    moved = counts.value.map(_._1).toSet
-    counts.reset()
-    Some(notice.getOrElse("The flows are spread as in training again.")).filter(_ => moved != before)
-  }
+  def driftNotice(): Option[String] =
+    drift.map(_.findings(model.value.encoder)).filter(_.rows >= DriftRows).flatMap { found =>
+      val (before, notice) = (moved, found.drift)
+      moved = found.drifted.toSet
+      drift.get.reset()
+      Some(notice.getOrElse("The flows are spread as in training again.")).filter(_ => moved != before)
+    }
 
-  private def packer(encoder: Encoder): Record => Try[Sample] = history match {
-    case None =>
-      val reader = new FlowReader(encoder.packer(_))
-      record => reader.read(record.value)
-    case Some(windows) =>
-      val reader = new FlowReader(windows.steps)
+  private def packer(encoder: Encoder): Record => Try[Sample] = {
+    val reader = new FlowReader(schema =>
+      encoder.packer(schema, drift).compose((row: org.apache.spark.sql.Row) => Iterator(row)).andThen(_.next())
+    )
+    if (history.isEmpty) record => reader.read(record.value)
+    else {
       def unplaced = Failure(FiresteelException("it has no readable time or no key for its window"))
       record =>
-        record.window.fold[Try[Sample]](reader.read(record.value).flatMap(_ => unplaced))(all =>
-          Success(Sample(all, null, 0, 1f))
-        )
+        reader
+          .read(record.value)
+          .flatMap(_ => record.window.fold[Try[Sample]](unplaced)(all => Success(Sample(all, null, 0, 1f))))
+    }
   }
 }
 
@@ -118,6 +121,11 @@ private[monitor] object FlowScorer {
       )
     }
     val sc = spark.sparkContext
-    new FlowScorer(sc.broadcast(model), config.monitor.kafka.flowTopic, index, Drift.of(model.encoder, sc))
+    new FlowScorer(
+      sc.broadcast(model),
+      config.monitor.kafka.flowTopic,
+      index,
+      Some(Watch(sc)).filter(_ => model.encoder.hasReference)
+    )
   }
 }

@@ -26,14 +26,28 @@ class StoredHistorySuite extends AnyFunSuite with LocalSpark {
     })
     val records = flows
       .toDF()
-      .selectExpr("'flows' as topic", "0 as partition", "_1 as offset", "0L as millis", "binary('') as key", "binary(_2) as value")
+      .selectExpr(
+        "'flows' as topic",
+        "0 as partition",
+        "_1 as offset",
+        "0L as millis",
+        "binary('') as key",
+        "binary(_2) as value"
+      )
     val verdicts = mutable.Buffer.empty[(Long, String)]
     val keep: (DataFrame, Long) => Unit = (batch, _) =>
       verdicts.synchronized(verdicts ++= FlowScorerSuite.verdicts(scorer, batch)): Unit
     val query =
-      scorer.withWindows(records).writeStream.option("checkpointLocation", checkpoint.toString).foreachBatch(keep).start()
+      scorer
+        .withWindows(records)
+        .writeStream
+        .option("checkpointLocation", checkpoint.toString)
+        .foreachBatch(keep)
+        .start()
     val deadline = System.nanoTime() + 300e9.toLong
-    try while (verdicts.synchronized(verdicts.isEmpty)) assert(!query.awaitTermination(100) && System.nanoTime() < deadline)
+    try
+      while (verdicts.synchronized(verdicts.isEmpty))
+        assert(!query.awaitTermination(100) && System.nanoTime() < deadline)
     finally query.stop()
     verdicts.toSeq.sorted.map(_._2.takeWhile(_ != 0))
   }

@@ -1,7 +1,6 @@
 package firesteel.prepare.fit
 
 import firesteel.Config
-import firesteel.prepare.Vocabulary
 import firesteel.read.Names
 
 /** The inputs that one column gives. rust/model/src/encoder/description.rs defines what they compute. */
@@ -19,6 +18,9 @@ private[prepare] final case class ColumnFit(
                                                               else oneHot.size + 1) + (if (flagsMissing) 1
                                                                                        else 0)
 }
+
+/** The categories of a column. A value's code is its position, or `unknown`. */
+private[prepare] final case class Vocabulary(values: Seq[String], unknown: Int, matchCase: Boolean)
 
 private[prepare] final case class Scaled(log: Boolean, center: Float, factor: Float, limit: Float)
 

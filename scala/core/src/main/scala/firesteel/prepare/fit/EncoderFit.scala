@@ -65,7 +65,7 @@ private[prepare] object EncoderFit {
     val inputRows = source.tally.usable + source.tally.faults.values.sum
 
     val suspects = Parallel.map(profiles.zipWithIndex) { case (column, position) =>
-      if (column.values == 1) Some(Constant).filter(_ => sawAll && !isNotebook)
+      if (column.isConstant) Some(Constant).filter(_ => sawAll && !isNotebook)
       else if (declares(position, Types.Time)) Some(Leaks.Time)
       else if (source.reading.cells.firstRules) Leaks.firstReason(column, position == 0, inputRows, groups)
       else if (declares(position, Types.Index)) Some(Leaks.Id)

@@ -2,6 +2,8 @@ package firesteel.prepare.fit
 
 import java.util.Arrays
 
+import scala.collection.mutable
+
 import firesteel.prepare.{Classes, Ints, Slice, Source, Words}
 import firesteel.read.Cells
 
@@ -11,6 +13,8 @@ import firesteel.read.Cells
   *   the class of each row, or the band of its target
   * @param targets
   *   each row's label under regression, else empty
+  * @param wholes
+  *   each row's number where it is too large for a cell to hold exactly, and 0 elsewhere; empty if there is none
   * @param twins
   *   spellings that differ in letter case alone; without `matchCase` they have become one word
   */
@@ -21,7 +25,8 @@ private[prepare] final class Profile(
     dictionary: Array[String],
     val matchCase: Boolean = false,
     val twins: Seq[Seq[String]] = Nil,
-    val targets: Array[Float] = Array.emptyFloatArray
+    val targets: Array[Float] = Array.emptyFloatArray,
+    wholes: Array[Long] = Array.emptyLongArray
 ) {
   val rows: Int = cells.length
 
@@ -50,6 +55,7 @@ private[prepare] final class Profile(
   val wordRows: Int = words.iterator.map(_._2).sum
   def missingRows: Int = rows - numberRows - wordRows
   def values: Int = distinct.length
+  def isConstant: Boolean = values == 1 && wholes.forall(_ == wholes.head)
   def isWhole: Boolean = numbers.forall { case (number, _) => number == math.rint(number.toDouble) }
 
   def rowsUpTo(limit: Float): Int = numbers.iterator.takeWhile(_._1 <= limit).map(_._2).sum
@@ -66,7 +72,13 @@ private[prepare] final class Profile(
   def ofClasses(wanted: Set[Int]): Profile = {
     val (own, chosen) = (new Ints, Ints.where(rows)(row => wanted(labels(row))))
     chosen.indices.foreach(at => own += cells(chosen(at)))
-    new Profile(name, own.toArray, Array.emptyIntArray, dictionary)
+    new Profile(
+      name,
+      own.toArray,
+      Array.emptyIntArray,
+      dictionary,
+      wholes = chosen.filter(_ < wholes.length).map(wholes)
+    )
   }
 
   /** Numbers with a few stray words, or with one or two words that stand in for a missing number. */
@@ -74,14 +86,15 @@ private[prepare] final class Profile(
     wordRows == 0 || wordRows * 20 <= numberRows || wordRows == 1 && numberRows > 1 || words.size <= 2 && numbers.size > 20
 
   /** Every value as text, commonest first. */
-  def categories: Vector[(String, Int)] =
-    distinct.indices
-      .filter(distinct(_) != Cells.Missing)
-      .map(run => asText(distinct(run)) -> counts(run))
-      .toVector
-      .sortBy { case (text, count) =>
-        (-count, text)
-      }
+  def categories: Vector[(String, Int)] = {
+    val (large, left) = (wholes.indices.filter(wholes(_) != 0), counts.clone())
+    large.foreach(row => left(Arrays.binarySearch(distinct, cells(row))) -= 1)
+    val small = distinct.indices.filter(run => distinct(run) != Cells.Missing && left(run) > 0)
+    val exact = large.groupBy(wholes(_)).map { case (whole, rows) => whole.toString -> rows.size }
+    (small.map(run => asText(distinct(run)) -> left(run)).toVector ++ exact).sortBy { case (text, count) =>
+      (-count, text)
+    }
+  }
 
   /** Each row's number, or NaN. */
   def byRow: Array[Float] = {
@@ -109,8 +122,14 @@ private[prepare] object Profile {
   /** Rows that even a rare class gives, so that its values are seen. */
   private val ClassRows = 200
 
-  /** `[rows, columns]`, with only the words that these rows have. */
-  private final case class Rows(labels: Array[Int], targets: Array[Float], cells: Array[Int], words: Array[String])
+  /** `[rows, columns]`, with only the words that these rows have, and the `wholes` of the columns that have some. */
+  private final case class Rows(
+      labels: Array[Int],
+      targets: Array[Float],
+      cells: Array[Int],
+      words: Array[String],
+      wholes: Map[Int, Array[Long]]
+  )
 
   /** @param counted ascending values, at least one, with their rows */
   def quantile(counted: Seq[(Float, Int)], share: Double): Float = {
@@ -165,7 +184,11 @@ private[prepare] object Profile {
       val keepsCase = !source.reading.cells.firstRules && matchCase.getOrElse(column, LetterCase.matters(name, own))
       if (!keepsCase && own.nonEmpty)
         all.indices.foreach(row => if (Cells.isWord(all(row))) all(row) = lowered(all(row) - Cells.Word))
-      new Profile(name, all, rowLabels, dictionary, keepsCase, LetterCase.twins(own), targets)
+      val wholes =
+        if (source.reading.cells.firstRules || !sample.exists(_.wholes.contains(column))) Array.emptyLongArray
+        else
+          Array.concat(sample.toSeq.map(some => some.wholes.getOrElse(column, new Array[Long](some.labels.length))): _*)
+      new Profile(name, all, rowLabels, dictionary, keepsCase, LetterCase.twins(own), targets, wholes)
     }
   }
 
@@ -174,11 +197,17 @@ private[prepare] object Profile {
     val batch = slice.batch
     val codes = batch.labelNames.map(classes.code)
     val (cells, words) = (new Ints, new Words)
-    for (row <- slice.rows) (batch.offsets(row + 1) - width until batch.offsets(row + 1)).foreach { at =>
-      val cell = batch.cells(at)
-      cells += (if (Cells.isWord(cell)) Cells.Word + words(batch.word(cell)) else cell)
+    val wholes = mutable.Map.empty[Int, Array[Long]]
+    slice.rows.indices.foreach { row =>
+      val first = batch.offsets(slice.rows(row) + 1) - width
+      (0 until width).foreach { column =>
+        val cell = batch.cells(first + column)
+        cells += (if (Cells.isWord(cell)) Cells.Word + words(batch.word(cell)) else cell)
+        val whole = batch.large(first + column)
+        if (whole.isDefined) wholes.getOrElseUpdate(column, new Array[Long](slice.rows.length))(row) = whole.get
+      }
     }
     val targets = slice.rows.filter(_ < batch.targets.length).map(row => Cells.number(batch.targets(row)))
-    Rows(slice.rows.map(row => codes(batch.labels(row))), targets, cells.toArray, words.toArray)
+    Rows(slice.rows.map(row => codes(batch.labels(row))), targets, cells.toArray, words.toArray, wholes.toMap)
   }
 }
