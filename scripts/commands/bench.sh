@@ -11,6 +11,8 @@
 #   link        the cost model against a rate-limited link, and its projection for a cluster
 # Parts that start Spark:
 #   job         raw files to a test score, with the defaults, against XGBoost and LightGBM (peer/trees.py)
+#   score       predict on 100, a million and ten million flows, against peer/score.py; then through Spark, and serve.
+#               It keeps its models and rows in target/bench-score (takes 2 GB there, and as much in TMPDIR)
 #   spark       rows a second on two ranks, against peer/distributor.py
 #   startup     the whole time of a small job, against peer/distributor.py
 #   scale       time and memory for 1 and 10 million rows (takes 3 GB in TMPDIR)
@@ -23,7 +25,7 @@
 #
 # Options:
 #   --models LIST   some of rnn,gru,lstm,transformer,mlp
-#   --repeats N     times that each figure is measured (default: 3; 1 for spark and scale)
+#   --repeats N     times that each figure is measured (default: 3; 5 for score, 1 for spark and scale)
 #   --seconds S     length of a measurement without Spark (default: 1)
 #   --features N    values in a time step (default: 43)
 #   --kernels NAME  AVX-512, AVX2 or portable (default: the fastest)
@@ -69,5 +71,6 @@ for name in $needs; do
   environment=$(python_env "$name")
   export "BENCH_PYTHON_$name=$environment/bin/python"
 done
-export BENCH_SCRATCH
+BENCH_DEFAULTS=$(digest rust/config/src | cut -c1-8)
+export BENCH_SCRATCH BENCH_DEFAULTS
 "$CARGO_OUT/firesteel-bench" "$@"

@@ -10,6 +10,7 @@ mod parts;
 mod plan;
 mod plot;
 mod process;
+mod score_part;
 mod spark_parts;
 mod table;
 mod workload;

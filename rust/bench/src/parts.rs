@@ -2,7 +2,7 @@
 
 use crate::plan::{Plan, choose};
 use crate::table::Table;
-use crate::{Result, engine_parts, job_part, network_parts, spark_parts};
+use crate::{Result, engine_parts, job_part, network_parts, score_part, spark_parts};
 
 /// What a part needs besides this program.
 #[derive(Clone, Copy, PartialEq)]
@@ -22,8 +22,9 @@ pub struct Part {
     needs: Needs,
 }
 
-const PARTS: [Part; 10] = [
+const PARTS: [Part; 11] = [
     Part { name: "job", measure: job_part::job, needs: Needs::SparkAndTrees },
+    Part { name: "score", measure: score_part::score, needs: Needs::SparkAndTrees },
     Part { name: "step", measure: engine_parts::step, needs: Needs::PyTorch },
     Part { name: "sequence", measure: engine_parts::sequence, needs: Needs::PyTorch },
     Part { name: "inference", measure: engine_parts::inference, needs: Needs::PyTorch },

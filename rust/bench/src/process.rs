@@ -1,8 +1,9 @@
 //! The other programs: `peer/` and `./run.sh train`. The script that starts the bench says where they are.
 
 use std::fs::{self, File};
+use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use crate::Result;
@@ -14,6 +15,8 @@ pub struct Finished {
     /// Standard output and standard error.
     pub output: String,
     pub seconds: f64,
+    /// The peak of resident memory, in the process or its largest child.
+    pub megabytes: f64,
 }
 
 pub fn path(variable: &str) -> Result<PathBuf> {
@@ -51,14 +54,17 @@ pub fn finish(command: &mut Command) -> Result<Finished> {
     let (log, start) = (scratch("output.log")?, Instant::now());
     let file = File::create(&log)?;
     let mut child = command.stdin(Stdio::null()).stdout(file.try_clone()?).stderr(file).spawn()?;
-    while child.try_wait()?.is_none() {
+    // SAFETY: zeros are a valid value of a struct of numbers.
+    let (mut status, mut usage): (_, libc::rusage) = (0, unsafe { std::mem::zeroed() });
+    // SAFETY: both pointers are to values of this function, of the types that the call writes.
+    while unsafe { libc::wait4(child.id() as i32, &mut status, libc::WNOHANG, &mut usage) } == 0 {
         if start.elapsed() > DEADLINE {
             child.kill()?;
         }
-        std::thread::sleep(Duration::from_millis(20));
+        std::thread::sleep((start.elapsed() / 200).min(Duration::from_millis(20)));
     }
     let (seconds, output) = (start.elapsed().as_secs_f64(), String::from_utf8_lossy(&fs::read(log)?).into_owned());
-    let status = child.wait()?;
+    let status = ExitStatus::from_raw(status);
     if !status.success() {
         let lines: Vec<_> = output.lines().collect();
         return Err(format!(
@@ -67,7 +73,7 @@ pub fn finish(command: &mut Command) -> Result<Finished> {
         )
         .into());
     }
-    Ok(Finished { output, seconds })
+    Ok(Finished { output, seconds, megabytes: usage.ru_maxrss as f64 * 1024.0 / 1e6 })
 }
 
 /// The rows a second that a script of the peer prints, and its whole time; NaN under `--no-peer`.
@@ -75,7 +81,7 @@ pub fn peer(plan: &Plan, script: &str, arguments: &[&str]) -> Result<[f64; 2]> {
     if !plan.peer {
         return Ok([f64::NAN; 2]);
     }
-    let Finished { output, seconds } = finish(python(plan, "peer", script)?.args(arguments))?;
+    let Finished { output, seconds, .. } = finish(python(plan, "peer", script)?.args(arguments))?;
     let rate = output.rsplit_once(" rows/s").and_then(|(before, _)| before.rsplit(' ').next()?.parse().ok());
     Ok([rate.ok_or_else(|| format!("peer/{script} printed no rows/s:\n{output}"))?, seconds])
 }
