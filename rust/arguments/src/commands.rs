@@ -117,6 +117,12 @@ pub(crate) fn all() -> Command {
                 explain(),
                 switch("alerts-only", "Write only the alarms").alias("alerts_only"),
                 switch("follow", "Keep reading a log as it grows and rotates, and go on there after a restart"),
+                option(
+                    "position",
+                    "FILE",
+                    "Where --follow stores its place. Default: beside the output, or in the cache",
+                )
+                .requires("follow"),
             ],
         ),
         command(

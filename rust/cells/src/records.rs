@@ -116,6 +116,28 @@ impl Records {
         if let Value::Text(line) = self.of(self.rows[row].line) { Some(line) } else { None }
     }
 
+    /// The row's line, if that is just its values with one `separator` after each but the last, and the first byte of
+    /// each value is `allowed`.
+    #[inline]
+    pub fn joined(&self, row: usize, separator: u8, allowed: impl Fn(u8) -> bool) -> Option<&[u8]> {
+        let Field::Source(Span(start, end)) = self.rows[row].line else { return None };
+        let (bytes, mut next) = (self.source.as_bytes(), start);
+        for field in &self.fields[row * self.width..][..self.width] {
+            let until = match *field {
+                Field::Missing => next,
+                Field::Source(Span(from, until)) if from == next && from < until && allowed(bytes[from as usize]) => {
+                    until
+                }
+                _ => return None,
+            };
+            if until != end && bytes.get(until as usize) != Some(&separator) {
+                return None;
+            }
+            next = until + 1;
+        }
+        (next == end + 1).then(|| &bytes[start as usize..end as usize])
+    }
+
     /// The row as the user would recognise it.
     pub fn excerpt(&self, row: usize) -> String {
         let joined = || self.values(row).map(|value| value.text().unwrap_or_default()).collect::<Vec<_>>().join(",");

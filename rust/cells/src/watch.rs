@@ -14,7 +14,7 @@ const EXAMPLES: usize = 3;
 /// The usual mark of a large shift in the population stability index.
 const LARGE_SHIFT: f64 = 0.25;
 const LEAST_ROWS: u64 = 50;
-const LANES: usize = 8;
+const LANES: usize = 16;
 
 /// What a model remembers of its training rows: enough to see drift, and to explain a prediction.
 #[derive(Clone, Debug, Deserialize)]
@@ -32,7 +32,7 @@ struct Column {
     rows: Vec<u64>,
 }
 
-/// Ascending, and padded with infinity so that whole vectors of them are compared.
+/// Ascending, and padded with infinity so that each search has a fixed number of steps.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(from = "Vec<f32>")]
 struct Edges(Vec<[f32; LANES]>, usize);
@@ -47,11 +47,8 @@ impl From<Vec<f32>> for Edges {
 impl Edges {
     #[inline(always)]
     fn bin(&self, value: f32) -> usize {
-        let mut below = [0u32; LANES];
-        for some in &self.0 {
-            below = std::array::from_fn(|lane| below[lane] + u32::from(some[lane] < value));
-        }
-        if value.is_nan() { self.1 + 1 } else { below.iter().sum::<u32>() as usize }
+        let below = self.0.iter().map(|some| some.partition_point(|&edge| edge < value)).sum();
+        if value.is_nan() { self.1 + 1 } else { below }
     }
 }
 

@@ -6,6 +6,7 @@ mod installation;
 mod job;
 mod jvm;
 mod placement;
+mod predict;
 mod replay;
 mod serve;
 mod settings;
@@ -61,6 +62,9 @@ fn run(mut arguments: CommandLine) -> Result<()> {
     }
     if job.arguments.command == Command::Serve {
         return serve::run(&job);
+    }
+    if job.arguments.command == Command::Predict && predict::run_without_spark(&job)? {
+        return Ok(());
     }
     let submission = Submission::new(&job, &installation)?;
     if job.arguments.dry_run {

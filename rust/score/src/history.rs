@@ -46,6 +46,7 @@ impl History {
         Self::within(model, MOST_BYTES)
     }
 
+    /// The latest series is remembered even past `most_bytes`.
     pub fn within(model: &Model, most_bytes: usize) -> Self {
         Self { most_bytes: Some(most_bytes), ..Self::unbounded(model) }
     }
@@ -56,12 +57,12 @@ impl History {
     }
 
     /// Of a whole window.
-    pub(crate) fn window_values(&self) -> usize {
+    pub fn window_values(&self) -> usize {
         self.length * self.columns
     }
 
     /// The window that each of these steps ends.
-    pub(crate) fn windows<'a>(&mut self, steps: impl Iterator<Item = (&'a Place, &'a [f32])>) -> Samples {
+    pub fn windows<'a>(&mut self, steps: impl Iterator<Item = (&'a Place, &'a [f32])>) -> Samples {
         let mut windows = Samples { starts: vec![0], values: Vec::new(), indices: None, refused: Vec::new() };
         let kept = self.window_values() - self.columns;
         for (Place { series: name, time }, step) in steps {

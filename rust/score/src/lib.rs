@@ -2,12 +2,15 @@
 //!
 //! Threads share a [`Model`]. Each has a [`Scorer`], which finds the model's columns in its records and gives
 //! [`Answers`], and a [`Writer`] spells those as CSV or JSON. A [`History`] carries windows from one batch to the next.
+//! A [`Stage`] joins these for `predict`, and keeps a [`Tally`].
 
 mod answers;
 pub mod engines;
 mod history;
 mod model;
 mod scorer;
+mod stage;
+mod tally;
 mod write;
 
 pub use answers::{Answer, Answers, MOST_REASONS, Reason};
@@ -15,7 +18,9 @@ pub use firesteel_model::{Error, Result};
 pub use history::History;
 pub use model::Model;
 pub use scorer::{Scorer, TOO_LARGE};
-pub use write::{Format, Writer, object_keys};
+pub use stage::{Plan, Scored, Stage};
+pub use tally::Tally;
+pub use write::{Format, Writer};
 
 fn invalid(error: impl ToString) -> Error {
     Error::Invalid(error.to_string())

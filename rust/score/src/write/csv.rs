@@ -1,6 +1,7 @@
 //! Cells of CSV, as Spark writes them, and safe to open in a spreadsheet.
 
-use firesteel_cells::Value;
+use firesteel_cells::{Records, Value};
+use memchr::{memchr_iter, memchr3};
 
 use super::{json, number};
 
@@ -12,8 +13,18 @@ pub fn value(value: Value, separator: u8, out: &mut Vec<u8>) {
         Value::Real(real) => number::write(real, out),
         Value::Single(single) => number::write(single, out),
         Value::Whole(_) | Value::Truth(_) => json::value(value, out),
-        Value::List(_) | Value::Vector(_) => nested(separator, out, |out| json::value(value, out)),
+        Value::List(_) => text(&value.text().unwrap_or_default(), separator, out),
+        Value::Vector(_) => nested(separator, out, |out| json::value(value, out)),
     }
+}
+
+/// The row's own line, where that is sure to be what its cells would give.
+#[inline]
+pub fn unchanged(records: &Records, row: usize, separator: u8) -> Option<&[u8]> {
+    // Formulas begin with a blank or one of `+-=@`.
+    let line = records.joined(row, separator, |first| first > b'-' && first != b'=' && first != b'@')?;
+    let is_plain = memchr3(b'"', b'\r', b'\n', line).is_none();
+    (is_plain && memchr_iter(separator, line).count() + 1 == records.width()).then_some(line)
 }
 
 /// A cell of JSON.

@@ -9,11 +9,11 @@ use std::collections::{HashMap, HashSet};
 
 use firesteel_cells::{Records, Value};
 use object::Member;
-pub use object::object_keys;
 
 use crate::{Answer, Model, Reason};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Format {
     Csv,
     Tsv,
@@ -91,6 +91,11 @@ impl Writer {
         }
     }
 
+    /// The input's columns, as the output calls them.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
     /// On the input's columns that have the name of an added one, as an input that was scored before has.
     pub fn notices(&self) -> &[String] {
         &self.notices
@@ -108,6 +113,13 @@ impl Writer {
 
     /// One line, with the row's first values, as many as there are columns.
     pub fn row(&self, records: &Records, row: usize, answer: Option<&Answer>, out: &mut Vec<u8>) {
+        if let Some(separator) = self.format.separator().filter(|_| records.width() == self.names.len())
+            && let Some(line) = csv::unchanged(records, row, separator)
+        {
+            out.extend_from_slice(line);
+            out.push(separator);
+            return self.end_cells(answer, separator, out);
+        }
         self.values(records.values(row), answer, out);
     }
 

@@ -42,11 +42,6 @@ fn unquoted(quoted: &str) -> Cow<'_, str> {
     }
 }
 
-/// The keys at the top of a JSON object; none for other text.
-pub fn object_keys(object: &str) -> impl Iterator<Item = Cow<'_, str>> {
-    pairs(object).into_iter().flatten().map(|(key, _)| unquoted(key))
-}
-
 /// Nothing for text that is no whole object.
 pub fn members(object: &str) -> Option<Vec<(Cow<'_, str>, Member<'_>)>> {
     let is_json = |text: &str| serde_json::from_str::<IgnoredAny>(text).is_ok();

@@ -1,0 +1,138 @@
+//! `predict`, with Spark or without: from a reader's records to the bytes of the output.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use firesteel_cells::{Records, Value};
+use firesteel_read::{Header, Kind};
+use serde::Deserialize;
+
+use crate::{Answer, Format, History, Model, Result, Scorer, Tally, Writer};
+
+/// What `predict` is asked to write.
+#[derive(Clone, Copy, Debug, Deserialize)]
+pub struct Plan {
+    pub format: Format,
+    pub explain: bool,
+    pub alerts_only: bool,
+}
+
+pub struct Scored {
+    pub bytes: Vec<u8>,
+    pub tally: Tally,
+}
+
+/// What is written of the input's rows.
+enum Shape {
+    /// The first of their values, as they are.
+    Values,
+    /// For each column of the output, the place and the type of its value, if the input has it.
+    Picked(Vec<Option<(usize, Kind)>>),
+    /// Their JSON, with the same keys in each row.
+    Keys,
+    /// Their JSON as it was written.
+    Objects,
+}
+
+/// For the records of one header. Threads share it.
+pub struct Stage {
+    scorer: Scorer,
+    writer: Writer,
+    shape: Shape,
+    plan: Plan,
+}
+
+impl Stage {
+    /// `columns` are those of the input that the output has. Without them, it has what the header or each object has.
+    pub fn new(model: Arc<Model>, plan: Plan, header: &Header, columns: Option<Vec<String>>) -> Result<Self> {
+        let (names, format) = (header.names(), plan.format);
+        let scorer = Scorer::new(model.clone(), &names, plan.explain)?;
+        let is_json = header.format == firesteel_read::Format::Json;
+        let objects = is_json.then_some(if columns.is_some() { Shape::Keys } else { Shape::Objects });
+        let columns = columns.unwrap_or_else(|| if is_json { Vec::new() } else { Self::columns(header) });
+        let shape = objects.unwrap_or_else(|| {
+            if format != Format::JsonLines && names.starts_with(&columns) {
+                return Shape::Values;
+            }
+            let places: HashMap<_, _> = names.iter().zip(0..).collect();
+            Shape::Picked(
+                columns.iter().map(|name| places.get(name).map(|&at| (at, header.columns[at].kind.clone()))).collect(),
+            )
+        });
+        let writer = Writer::new(&model, format, &columns, plan.explain);
+        Ok(Self { scorer, writer, shape, plan })
+    }
+
+    /// Of JSON, its keys. Those that the reader adds for the model's sake are left out.
+    pub fn columns(header: &Header) -> Vec<String> {
+        let all = if header.format == firesteel_read::Format::Json { &header.top_level } else { &header.columns };
+        all.iter().filter(|column| !column.absent).map(|column| column.name.clone()).collect()
+    }
+
+    pub fn writer(&self) -> &Writer {
+        &self.writer
+    }
+
+    pub fn notices(&self) -> &[String] {
+        self.writer.notices()
+    }
+
+    pub fn header(&self) -> String {
+        let mut bytes = Vec::new();
+        self.writer.header(&mut bytes);
+        String::from_utf8_lossy(&bytes).into()
+    }
+
+    /// One that has watched no rows.
+    pub fn scorer(&self) -> Scorer {
+        self.scorer.clone()
+    }
+
+    /// The records must have lost their harmless lines. Without a `history`, windows are made among them alone.
+    pub fn score(&self, records: &mut Records, history: Option<&mut History>) -> Result<Scored> {
+        let mut scorer = self.scorer();
+        let answers = match history {
+            Some(history) => scorer.score_after(history, records)?,
+            None => scorer.score(records)?,
+        };
+        let mut scored = self.written(records, &answers.rows);
+        scored.tally.watch = scorer.watch;
+        Ok(scored)
+    }
+
+    pub fn written(&self, records: &Records, answers: &[Option<Answer>]) -> Scored {
+        let (mut out, mut tally) = (Vec::new(), Tally::of(records));
+        let is_typed = self.plan.format == Format::JsonLines;
+        for (row, answer) in answers.iter().map(Option::as_ref).enumerate() {
+            let is_alarm = answer.is_some_and(|answer| answer.is_alarm);
+            tally.alarms += u64::from(is_alarm);
+            if self.plan.alerts_only && !is_alarm {
+                continue;
+            }
+            let line = || records.line(row).unwrap_or_default();
+            match &self.shape {
+                Shape::Values => self.writer.row(records, row, answer, &mut out),
+                Shape::Picked(places) => {
+                    let value = |(place, kind): &(usize, Kind)| match records.value(row, *place) {
+                        value if is_typed => kind.typed(value),
+                        value => value,
+                    };
+                    self.writer.values(
+                        places.iter().map(|place| place.as_ref().map_or(Value::Missing, value)),
+                        answer,
+                        &mut out,
+                    );
+                }
+                Shape::Keys if !is_typed || answer.is_some() => {
+                    let unwritten = self.writer.object(line(), answer, &mut out);
+                    tally.unwritten = tally.unwritten.or(unwritten);
+                }
+                Shape::Keys | Shape::Objects => {
+                    self.writer.beside(line(), answer, &mut out);
+                    out.push(b'\n');
+                }
+            }
+        }
+        Scored { bytes: out, tally }
+    }
+}
