@@ -56,12 +56,6 @@ impl Card {
         objective::of_model(self.model.task, self.alarm.clone())
     }
 
-    /// Whether some column's categories differ by letter case.
-    pub fn matches_case(&self) -> bool {
-        let categories = self.encoder["source"]["categories"].as_object();
-        categories.into_iter().flatten().any(|(_, column)| column["match_case"] == true)
-    }
-
     pub fn encoder(&self) -> Result<Encoder> {
         Encoder::from_json(&self.encoder.to_string())
     }

@@ -14,9 +14,10 @@ pub type Sink<'a> = &'a mut dyn FnMut(&str, &[u8]) -> Result<()>;
 pub fn open_formats(card: &Card, weights: &[u8], sink: Sink) -> Result<()> {
     let (layout, parameters) = firesteel_score::engines::parameters(card, weights)?;
     sink(&format!("best_{}_model.pth", card.model.model_type), &pth::write(&layout, &parameters))?;
-    // The ONNX graph puts every category in lower case.
-    if onnx::covers(&card.model) && !card.matches_case() {
-        sink("model/model.onnx", &onnx::write(&card.model, &layout, &parameters, &card.encoder()?, &card.classes)?)?;
+    if onnx::covers(&card.model) {
+        let file =
+            onnx::write(&card.model, &layout, &parameters, &card.encoder()?, &card.classes, card.alarm.as_ref())?;
+        sink("model/model.onnx", &file)?;
     }
     Ok(())
 }

@@ -2,13 +2,13 @@
 
 use firesteel_model::encoder::{Description, OneHot};
 
-use super::graph::{Graph, Value};
+use super::graph::{Graph, Type, Value};
 
 pub(super) fn encode(graph: &mut Graph, description: &Description, raw: &str) -> Value {
     let (zero, one) = (graph.float(0.0), graph.float(1.0));
     let (lowest, highest) = (graph.float(f32::MIN), graph.float(f32::MAX));
     let missing = graph.op("IsNaN", &[raw]);
-    let flags = graph.cast_to_float(&missing);
+    let flags = graph.cast(&missing, Type::Float);
     let present = graph.op("Sub", &[&one, &flags]);
     let filled = graph.op("Where", &[&missing, &zero, raw]);
     let finite = graph.op("Clip", &[&filled, &lowest, &highest]);
@@ -40,8 +40,9 @@ pub(super) fn encode(graph: &mut Graph, description: &Description, raw: &str) ->
         });
         parts.push(clamped(graph, &finite, &present, &lines.collect::<Vec<_>>()));
     }
-    for one_hot in &description.one_hot {
-        parts.extend(indicators(graph, one_hot, raw, &one));
+    if !description.one_hot.is_empty() {
+        let narrowed = graph.op("Where", &[&missing, raw, &finite]);
+        parts.extend(description.one_hot.iter().flat_map(|one_hot| indicators(graph, one_hot, &narrowed, &one)));
     }
     if !description.missing.is_empty() {
         parts.push(graph.columns(&flags, description.missing.iter().copied()));
@@ -84,7 +85,7 @@ fn clamped(graph: &mut Graph, x: &str, present: &str, lines: &[Line]) -> Value {
 fn indicators(graph: &mut Graph, one_hot: &OneHot, raw: &str, one: &str) -> [Value; 2] {
     let (column, values) = (graph.columns(raw, [one_hot.column]), graph.floats(one_hot.values.iter().copied()));
     let equal = graph.op("Equal", &[&column, &values]);
-    let (known, last_axis) = (graph.cast_to_float(&equal), graph.ints([2]));
+    let (known, last_axis) = (graph.cast(&equal, Type::Float), graph.ints([2]));
     let any = graph.op("ReduceSum", &[&known, &last_axis]);
     [known, graph.op("Sub", &[one, &any])]
 }

@@ -12,6 +12,8 @@ pub(super) enum Type {
     Float = 1,
     Int64 = 7,
     Text = 8,
+    Truth = 9,
+    Double = 11,
 }
 
 pub(super) enum Attribute<'a> {
@@ -100,6 +102,10 @@ impl Graph {
         self.tensor("float", &[], &[value])
     }
 
+    pub fn double(&mut self, value: f64) -> Value {
+        self.constant("double", Type::Double, &[], Message::new().bytes(9, value.to_le_bytes()))
+    }
+
     pub fn floats(&mut self, values: impl IntoIterator<Item = f32>) -> Value {
         let values: Vec<_> = values.into_iter().collect();
         self.tensor("floats", &[values.len()], &values)
@@ -159,7 +165,7 @@ impl Graph {
         self.along(2, "Gather", &[x, &columns])
     }
 
-    pub fn cast_to_float(&mut self, x: &str) -> Value {
-        self.op_with("Cast", &[x], &[("to", Attribute::Int(Type::Float as i64))])
+    pub fn cast(&mut self, x: &str, kind: Type) -> Value {
+        self.op_with("Cast", &[x], &[("to", Attribute::Int(kind as i64))])
     }
 }

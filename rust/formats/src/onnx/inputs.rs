@@ -1,32 +1,13 @@
-//! The file's inputs, and what Spark does to a row's cells before the encoder sees them.
+//! The file's inputs, and the way from them to the encoder's raw values.
 
-use std::collections::BTreeMap;
-
+use firesteel_cells::Source;
 use firesteel_model::Result;
 use firesteel_model::encoder::Encoder;
-use serde::Deserialize;
+use serde_json::json;
 
 use super::graph::{Attribute, Axis, Graph, ML, Type, Value};
+use super::spellings::{Codes, Spellings};
 use crate::invalid;
-
-/// What this module needs of `Description::source`.
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct Source {
-    /// By column name.
-    categories: BTreeMap<String, Vocabulary>,
-    /// The user's own marks for a missing value, words and numbers.
-    missing_values: Vec<String>,
-    /// All words that mean a missing value, in lower case.
-    missing_words: Vec<String>,
-}
-
-/// A value's code is its position in `values`, which are in lower case; any other value's is `unknown`.
-#[derive(Deserialize)]
-struct Vocabulary {
-    values: Vec<String>,
-    unknown: f32,
-}
 
 pub(super) struct Inputs {
     /// The encoder's input, `[batch, steps, columns]`.
@@ -37,35 +18,42 @@ pub(super) struct Inputs {
 }
 
 pub(super) fn declare(graph: &mut Graph, encoder: &Encoder) -> Result<Inputs> {
-    let description = encoder.description();
-    let source = Option::<Source>::deserialize(&description.source)
-        .map_err(|error| invalid(format!("the encoder's categories cannot be read: {error}")))?
-        .unwrap_or_default();
-    let vocabulary = |column: usize| source.categories.get(description.names.get(column)?);
-    let (numbers, texts): (Vec<_>, Vec<_>) = (0..description.columns).partition(|&column| vocabulary(column).is_none());
+    let source = Source::of_encoder(&json!(encoder)).map_err(|error| invalid(error.0))?;
+    let is_number = |&column: &usize| !source.is_raw() || source.vocabularies[column].is_none();
+    let (numbers, texts): (Vec<_>, Vec<_>) = (0..source.columns).partition(is_number);
     let axes = |columns: &[usize]| [Axis::Free("batch"), Axis::Free("steps"), Axis::Fixed(columns.len())];
 
     let mut parts = Vec::new();
     if !numbers.is_empty() {
         let features = graph.input("features", Type::Float, &axes(&numbers));
-        let is_vector = description.names.is_empty();
-        parts.push(if is_vector { finite_or_zero(graph, &features) } else { mark_missing(graph, features, &source) });
+        parts.push(match source.is_raw() {
+            true => mark_missing(graph, features, source.rules.missing_numbers()),
+            false => finite_or_zero(graph, &features),
+        });
     }
     if !texts.is_empty() {
         let categories = graph.input("categories", Type::Text, &axes(&texts));
         let lower = lower_case(graph, &categories);
-        for (place, vocabulary) in texts.iter().filter_map(|&column| vocabulary(column)).enumerate() {
-            let column = graph.columns(&lower, [place]);
-            parts.push(codes(graph, &column, vocabulary, &source));
+        for (place, &column) in texts.iter().enumerate() {
+            let Spellings { exact, folded, unknown } = Spellings::of(&source, column);
+            let mut code = look_up(graph, (&lower, place), folded, unknown);
+            if !exact.is_empty() {
+                let (own, none) = (look_up(graph, (&categories, place), exact, unknown), graph.float(unknown));
+                let is_none = graph.op("Equal", &[&own, &none]);
+                code = graph.op("Where", &[&is_none, &code, &own]);
+            }
+            parts.push(code);
         }
     }
     let mut raw = graph.along(2, "Concat", &parts.iter().map(String::as_str).collect::<Vec<_>>());
     if !texts.is_empty() {
-        let mut places = vec![0; description.columns];
+        let mut places = vec![0; source.columns];
         numbers.iter().chain(&texts).enumerate().for_each(|(place, &column)| places[column] = place);
         raw = graph.columns(&raw, places);
     }
-    let names = |columns: &[usize]| columns.iter().filter_map(|&at| description.names.get(at).cloned()).collect();
+    let names = |columns: &[usize]| {
+        columns.iter().filter(|_| source.is_raw()).map(|&column| source.names[column].clone()).collect()
+    };
     Ok(Inputs { raw, features: names(&numbers), categories: names(&texts) })
 }
 
@@ -75,9 +63,9 @@ fn finite_or_zero(graph: &mut Graph, x: &str) -> Value {
     graph.op("Where", &[&finite, x, &zero])
 }
 
-fn mark_missing(graph: &mut Graph, x: Value, source: &Source) -> Value {
-    source.missing_values.iter().filter_map(|mark| mark.trim().parse().ok()).fold(x, |x, mark| {
-        let (mark, nan) = (graph.float(mark), graph.float(f32::NAN));
+fn mark_missing(graph: &mut Graph, x: Value, marks: &[f64]) -> Value {
+    marks.iter().fold(x, |x, &mark| {
+        let (mark, nan) = (graph.float(mark as f32), graph.float(f32::NAN));
         let marked = graph.op("Equal", &[&x, &mark]);
         graph.op("Where", &[&marked, &nan, &x])
     })
@@ -91,29 +79,14 @@ fn lower_case(graph: &mut Graph, x: &str) -> Value {
     graph.op("Reshape", &[&lower, &shape])
 }
 
-fn codes(graph: &mut Graph, column: &str, vocabulary: &Vocabulary, source: &Source) -> Value {
-    let mut codes = BTreeMap::new();
-    for (code, value) in vocabulary.values.iter().enumerate() {
-        // The other spellings that Spark takes for the same value, as far as they can be listed.
-        let other = match value.as_str() {
-            "0" => vec!["0.0".into(), "false".into()],
-            "1" => vec!["1.0".into(), "true".into()],
-            whole if whole.parse::<i64>().is_ok() => vec![format!("{whole}.0")],
-            word => vec![format!("{word}.")],
-        };
-        for spelling in other {
-            codes.entry(spelling).or_insert(code as f32);
-        }
-        codes.insert(value.clone(), code as f32);
-    }
-    let missing = source.missing_words.iter().chain(&source.missing_values).map(|word| word.trim().to_lowercase());
-    codes.extend(missing.chain([String::new()]).map(|word| (word, f32::NAN)));
+fn look_up(graph: &mut Graph, (texts, place): (&str, usize), codes: Codes, unknown: f32) -> Value {
+    let column = graph.columns(texts, [place]);
     let (words, codes): (Vec<_>, Vec<_>) = codes.into_iter().unzip();
     let attributes = [
         ("keys_strings", Attribute::Texts(&words)),
         ("values_floats", Attribute::Floats(&codes)),
-        ("default_float", Attribute::Float(vocabulary.unknown)),
+        ("default_float", Attribute::Float(unknown)),
     ];
-    let [coded] = graph.node(ML, "LabelEncoder", &[column], &attributes);
+    let [coded] = graph.node(ML, "LabelEncoder", &[&column], &attributes);
     coded
 }

@@ -1,25 +1,27 @@
 //! A trained model as one ONNX file, from raw columns to predictions.
 //!
 //! Inputs are `features` (float) and, if the encoder has text categories, `categories` (string); each is
-//! `[batch, steps, columns]`. A classifier's outputs are `logits`, `probability` and `prediction`, and a regressor's
-//! is `prediction`.
+//! `[batch, steps, columns]`. A classifier's outputs are `logits`, `probability`, `prediction` and `decision`, and with a
+//! benign class `alarm` and `score`. A regressor's is `prediction`.
 
 mod encoder;
 mod graph;
 mod inputs;
 mod network;
+mod outputs;
+mod spellings;
 
-use firesteel_model::Result;
 use firesteel_model::encoder::Encoder;
 use firesteel_model::network::{Layout, ModelSpec, Task};
+use firesteel_model::{Alarm, Result};
 use serde_json::json;
 
 use crate::invalid;
 use crate::protobuf::Message;
-use graph::{Attribute, Axis, Graph, ML, Type};
+use graph::{Graph, ML};
 use network::Network;
 
-/// Of the names and meanings of the inputs, outputs and metadata.
+/// Of the names and meanings of the inputs, outputs and metadata. Adding one changes none of those.
 const FORMAT_VERSION: u32 = 1;
 /// ONNX 1.12's, the first with LayerNormalization: newer ones would only shut out older runtimes.
 const IR_VERSION: i64 = 8;
@@ -39,6 +41,7 @@ pub fn write(
     parameters: &[f32],
     encoder: &Encoder,
     classes: &[String],
+    alarm: Option<&Alarm>,
 ) -> Result<Vec<u8>> {
     let refuse = |cause: &str| invalid(format!("this {} model cannot be written as ONNX: {cause}", spec.model_type));
     let forward = network::forward(spec).ok_or_else(|| refuse("use its .pth or safetensors file"))?;
@@ -58,21 +61,20 @@ pub fn write(
     };
     let logits = forward(&mut Network { graph: &mut graph, spec, layout, parameters }, &encoded)?;
     match spec.task {
-        Task::Classification => class_outputs(&mut graph, &logits, classes),
-        Task::Regression => {
-            let second_axis = graph.ints([1]);
-            let prediction = graph.op("Squeeze", &[&logits, &second_axis]);
-            graph.output("prediction", &prediction, Type::Float, &[Axis::Free("batch")]);
-        }
+        Task::Classification => outputs::of_classifier(&mut graph, &logits, classes, alarm),
+        Task::Regression => outputs::of_regressor(&mut graph, &logits),
     }
 
     let opsets = [("", OPSET), (ML, ML_OPSET)].into_iter().take(if graph.uses_ml { 2 } else { 1 });
+    let benign = alarm.iter().flat_map(|alarm| alarm.benign.classes());
     let metadata = [
         ("format_version", json!(FORMAT_VERSION)),
         ("classes", json!(classes)),
         ("features", json!(inputs.features)),
         ("categories", json!(inputs.categories)),
         ("encoder", json!(encoder)),
+        ("benign", json!(benign.map(|&class| &classes[class]).collect::<Vec<_>>())),
+        ("alarm_threshold", json!(alarm.and_then(|alarm| alarm.threshold))),
     ];
     let model = Message::new()
         .int(1, IR_VERSION)
@@ -82,15 +84,4 @@ pub fn write(
         .repeated(14, metadata.map(|(key, value)| Message::new().bytes(1, key).bytes(2, value.to_string())))
         .bytes(7, graph.finish(&spec.model_type));
     Ok(model.into())
-}
-
-fn class_outputs(graph: &mut Graph, logits: &str, classes: &[String]) {
-    let probability = graph.along(1, "Softmax", &[logits]);
-    let best = graph.op_with("ArgMax", &[logits], &[("axis", Attribute::Int(1)), ("keepdims", Attribute::Int(0))]);
-    let names = graph.texts(classes);
-    let prediction = graph.op("Gather", &[&names, &best]);
-    let scores = [Axis::Free("batch"), Axis::Fixed(classes.len())];
-    graph.output("logits", logits, Type::Float, &scores);
-    graph.output("probability", &probability, Type::Float, &scores);
-    graph.output("prediction", &prediction, Type::Text, &scores[..1]);
 }

@@ -35,7 +35,8 @@ fn export(name: &str, spec: &ModelSpec, encoder: &Encoder, lengths: &[u32], raw:
     fs::write(folder.join("model.pth"), pth::write(&layout, &weights)).unwrap();
     fs::write(folder.join("model.safetensors"), safetensors::write(&layout, &weights)).unwrap();
     if onnx::covers(spec) {
-        fs::write(folder.join("model.onnx"), onnx::write(spec, &layout, &weights, encoder, &classes).unwrap()).unwrap();
+        fs::write(folder.join("model.onnx"), onnx::write(spec, &layout, &weights, encoder, &classes, None).unwrap())
+            .unwrap();
     }
 }
 
@@ -64,9 +65,10 @@ fn every_part_of_an_encoder_can_be_exported() {
         one_hot: vec![OneHot { column: 1, values: vec![0.0, 1.0] }, OneHot { column: 2, values: vec![443.0, 0.0] }],
         missing: vec![3, 1],
         source: json!({
+            "features": "columns",
+            "names": ["bytes", "protocol", "port", "jitter"],
             "categories": { "protocol": { "values": ["tcp", "udp"], "unknown": -1 } },
             "missing_values": ["-999"],
-            "missing_words": ["n/a"],
         }),
         ..Description::identity(4)
     })

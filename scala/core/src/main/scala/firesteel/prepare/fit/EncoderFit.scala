@@ -122,7 +122,7 @@ private[prepare] object EncoderFit {
 
   private def onCase(column: Profile): Option[String] = column.twins.headOption.map { same =>
     val (are, other) =
-      if (column.matchCase) ("different categories", "join them, which the export to ONNX needs")
+      if (column.matchCase) ("different categories", "join them")
       else ("one category", "keep them apart")
     s"In ${column.name}, spellings such as ${same.take(2).map(word => s"'${word.take(40)}'").mkString(" and ")} are $are. " +
       s"To $other, set encoder.columns.${column.name}.match_case to ${!column.matchCase}."
