@@ -15,8 +15,8 @@ import org.apache.spark.sql.{Column, DataFrame}
 private[app] object CalibrateCommand {
   private val (chosen, probabilities) = ("_firesteel_class", "_firesteel_probabilities")
 
-  /** Rust sums the attacks' probabilities where this subtracts, so equal rows must lie clearly below the threshold. */
-  private val Margin = 1e-12
+  /** Copies of a row must lie clearly below the threshold, also where another CPU or ONNX rounds their logits otherwise. */
+  private def above(score: Double) = score + 1e-12 + 2e-4 * score * (1 - score)
 
   def run(arguments: Arguments): Unit = {
     val storage = new Storage(Sessions.hadoopConf)
@@ -66,7 +66,7 @@ private[app] object CalibrateCommand {
           val odds = rows.filter(row => row._1 == "quiet" || row._1 == "alarm").values
           val allowed = (budget * check(counts, budget, table.name, config, log)).toInt
           val highest = odds.top(allowed + 1)
-          val threshold = highest.lift(allowed).fold(0.0)(_ + Margin)
+          val threshold = highest.lift(allowed).fold(0.0)(above)
           if (allowed > 0 && highest.head < threshold)
             log.warn(
               "More benign rows than the budget allows share the model's highest score, so it may now raise no alarm " +
