@@ -113,7 +113,7 @@ fn models(arguments: &CommandLine) -> impl Iterator<Item = String> {
     names.map(|name| name.trim().to_lowercase()).filter(|name| !name.is_empty())
 }
 
-fn local_path(location: &str) -> Option<&Path> {
+pub fn local_path(location: &str) -> Option<&Path> {
     let path = location.strip_prefix("file:").unwrap_or(location);
     (!path.contains("://")).then_some(Path::new(path))
 }
