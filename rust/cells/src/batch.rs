@@ -38,6 +38,8 @@ pub struct Reading {
     pub places: Vec<usize>,
     pub label: String,
     pub label_place: usize,
+    /// The class of rows whose label is missing, or is a dash.
+    pub missing_label: Option<String>,
     pub weight_place: Option<usize>,
     /// Whether the label is a number to predict, and no class.
     pub is_regression: bool,
@@ -155,7 +157,13 @@ impl Builder {
         let written = records.value(row, reading.label_place);
         let target = reading.is_regression.then(|| rules.cell(written));
         let label = match target {
-            None => batch.label(written, rules),
+            None => match &reading.missing_label {
+                None => batch.label(written, rules),
+                Some(class) => {
+                    let own = if written.text().is_some_and(|text| text.trim() == "-") { None } else { batch.label(written, rules) };
+                    own.or_else(|| batch.label(Value::Text(class), rules))
+                }
+            },
             Some(cell) => (cell != Cell::Missing).then(|| batch.label_names.number(NUMBER)),
         };
         // Some may turn out to be spellings of one class; the exact limit is checked later.

@@ -38,6 +38,9 @@ pub struct DataSource {
     pub max_malformed_share: f64,
     /// The column with the class, or with the number that regression predicts. Default: `label`.
     pub label_column: Option<String>,
+    /// The class of rows without a label, such as `benign` where only attacks have one. With `n/a` they are left out.
+    /// Default: they are left out too, unless they are a fifth of the rows and no class is benign, which stops the run.
+    pub missing_label: Option<String>,
     /// A column of ML vectors, of arrays, or of arrays of time steps, which is used as it is. Default:
     /// `scaled_features`, `features`, or the only such column; without one, the other columns go through the encoder.
     pub features_column: Option<String>,
@@ -52,8 +55,8 @@ pub struct DataSource {
     /// A label column, and columns to drop, for inputs that have that column. `config.yaml` names those of the NetFlow
     /// research sets here. `label_column` and `drop_columns` win.
     pub fallback: Option<Fallback>,
-    /// How validation and test rows are held out. `random` draws them from each class, `time` takes the latest, and
-    /// `group` keeps the rows of each group together.
+    /// How validation and test rows are held out. `random` draws them from each class, `time` takes the latest,
+    /// `group` keeps the rows of each group together, and `distinct` the rows that have the same features.
     pub split: Split,
     /// The column with the time, or the columns that name a group. Default for `time`: the first that holds times.
     pub split_by: Vec<String>,
@@ -74,12 +77,23 @@ pub struct DataSource {
     pub benign_label: Option<Labels>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(untagged)]
 #[schemars(inline)]
 pub enum Labels {
     One(String),
     Several(Vec<String>),
+}
+
+/// A list of one is written as that name.
+impl Serialize for Labels {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> std::result::Result<S::Ok, S::Error> {
+        match self {
+            Self::One(name) => name.serialize(out),
+            Self::Several(names) if names.len() == 1 => names[0].serialize(out),
+            Self::Several(names) => names.serialize(out),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -88,6 +102,7 @@ pub enum Split {
     Random,
     Time,
     Group,
+    Distinct,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -129,6 +144,7 @@ impl Default for DataSource {
             missing_values: Vec::new(),
             max_malformed_share: 0.01,
             label_column: None,
+            missing_label: None,
             features_column: None,
             text_columns: Vec::new(),
             weight_column: None,
@@ -148,10 +164,7 @@ impl Default for DataSource {
 
 impl DataSource {
     pub(crate) fn resolve(&mut self) -> Result<()> {
-        self.benign_label = match self.benign_label.take() {
-            Some(Labels::Several(mut names)) if names.len() < 2 => names.pop().map(Labels::One),
-            other => other,
-        };
+        self.benign_label.take_if(|labels| *labels == Labels::Several(Vec::new()));
         let inputs = [
             ("features_column", self.features_column.is_some()),
             ("text_columns", !self.text_columns.is_empty()),
@@ -167,10 +180,10 @@ impl DataSource {
             }
         }
         let fault = match (self.split, self.split_by.len()) {
-            (Split::Random, 1..) => Some("split_by needs data_source.split: set that to time or group"),
+            (Split::Random | Split::Distinct, 1..) => Some("split_by needs data_source.split: set that to time or group"),
             (Split::Time, 2..) => Some("split_by must name one column, since data_source.split is time"),
             (Split::Group, 0) => Some("split_by is missing: name the columns that make a group, such as a host"),
-            (Split::Time | Split::Group, _) if self.window.is_some() => {
+            (Split::Time | Split::Group | Split::Distinct, _) if self.window.is_some() => {
                 Some("split must be left out with data_source.window, which splits by its own key and time")
             }
             _ => None,

@@ -75,6 +75,7 @@ impl Config {
             let keys = [
                 ("min_class_size", source.min_class_size > 1),
                 ("class_weight_exponent", source.class_weight_exponent.is_some()),
+                ("missing_label", source.missing_label.is_some()),
                 ("benign_label", source.benign_label.is_some()),
             ];
             name("data_source", &keys, "regression has no classes");

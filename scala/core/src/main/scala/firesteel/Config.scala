@@ -41,6 +41,7 @@ private[firesteel] object Config extends ConfigLoading {
       missingValues: Seq[String],
       maxMalformedShare: Double,
       labelColumn: Option[String],
+      missingLabel: Option[String],
       featuresColumn: Option[String],
       textColumns: Seq[String],
       weightColumn: Option[String],
@@ -65,6 +66,7 @@ private[firesteel] object Config extends ConfigLoading {
     val Random: String = "random"
     val Time: String = "time"
     val Group: String = "group"
+    val Distinct: String = "distinct"
   }
 
   final case class Window(

@@ -53,6 +53,16 @@ class LabelsSuite extends AnyFunSuite with Commands {
     assert(card(folder).at("/alarm/benign") == card(ofSeveral).at("/alarm/benign"))
   }
 
+  test("rows without a label stop the run where no class is benign, and can be given a class") {
+    val blank = meaning("blank-means-benign.csv")
+    assert(refused(blank).contains("402 rows without a value in label. If those are the harmless ones, set data_source.missing_label"))
+    val (folder, again) = (trained(blank, "data_source.missing_label=benign"), scratch().resolve("run"))
+    assert(card(folder).get("classes").size == 3 && rates(folder).head > 0.9 && rates(folder).last < 0.1)
+    run("evaluate", "--model", folder, "--input", blank, "--output_dir", again)
+    assert(report(again).at("/benign/support").asInt == 402 && report(again).at("/macro avg/support").asInt == 600)
+    assert(card(trained(blank, "data_source.missing_label=n/a")).get("classes").size == 2)
+  }
+
   test("a single name may have a comma, and is stored as it always was") {
     val folder = trained(rows("web, plain" -> 0, "web" -> 100, "flood" -> 900), "data_source.benign_label=Web, plain")
     assert(card(folder).at("/alarm/benign").isInt && card(folder).get("format_version").asInt == 1)

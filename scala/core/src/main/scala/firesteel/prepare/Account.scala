@@ -12,7 +12,8 @@ private[prepare] final class Account(
     classes: Classes,
     weights: Array[Float],
     leftOut: Seq[(String, String)],
-    earlier: Seq[String]
+    earlier: Seq[String],
+    alone: Seq[Alone]
 ) {
   private val isRaw = sources.head.reading.rawColumns > 0
   private val trains = sources.head.part == Part.Train
@@ -74,7 +75,9 @@ private[prepare] final class Account(
       "notices" -> notices,
       "samples" -> samples,
       "classes" -> perClass,
-      "columns" -> columns
+      "columns" -> columns,
+      "alone" -> alone,
+      "random_test_split" -> sources.head.drawsTestAtRandom
     )
   }
 

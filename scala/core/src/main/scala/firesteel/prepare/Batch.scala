@@ -167,6 +167,13 @@ private[prepare] final class Ints(capacity: Int = 64) {
 
 private[prepare] object Ints {
 
+  /** `places.map(all)`, without boxing. */
+  def picked(all: Array[Int], places: Array[Int]): Array[Int] = {
+    val some = new Array[Int](places.length)
+    some.indices.foreach(at => some(at) = all(places(at)))
+    some
+  }
+
   /** The numbers below `count` that pass. */
   def where(count: Int)(passes: Int => Boolean): Array[Int] = {
     val chosen = new Ints

@@ -5,7 +5,7 @@ import firesteel.{Config, FiresteelException}
 
 /** Which classes are no attack. */
 private[firesteel] object Benign {
-  private val Usual = Seq("benign", "normal")
+  val Usual: Seq[String] = Seq("benign", "normal")
 
   /** The classes that `data_source.benign_label` names, or else the one that is usually meant.
     *

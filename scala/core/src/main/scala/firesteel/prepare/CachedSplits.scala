@@ -31,7 +31,8 @@ private[prepare] final class CachedSplits(
     known,
     weights,
     decisions.toSeq.flatMap(_.leftOut),
-    notices
+    notices,
+    decisions.toSeq.flatMap(_.alone)
   )
 
   val classes: Seq[String] = known.names

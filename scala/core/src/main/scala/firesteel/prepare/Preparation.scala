@@ -99,13 +99,18 @@ private[firesteel] object Preparation {
       classes: Seq[String]
   ): Prepared = {
     val label = config.dataSource.labelColumn.orElse(stored.label).getOrElse("label")
-    val settings = config.copy(dataSource = config.dataSource.copy(labelColumn = Some(label), window = stored.window))
+    val (own, ofModel) = (config.dataSource, Json.parse(stored.json).path("source"))
+    // They tell which of the classes that training lacked are benign.
+    val patterns = Json.strings(ofModel.path("benign_label")).filter(name => Benign.matching(Seq(name), classes).nonEmpty)
+    val benign = own.benignLabel.orElse(Some(patterns).filter(_.nonEmpty))
+    val settings = config.copy(dataSource = own.copy(labelColumn = Some(label), window = stored.window, benignLabel = benign))
+    val missingLabel = own.missingLabel.orElse(Json.option(ofModel.path("missing_label")).map(_.asText))
     val table = Readers.table(spark, path, settings, stored.expected).flat
     val names =
       if (stored.features != Features.Vectors) stored.names
       else Vector(table.schema(stored.vectorColumn(table.schema, table.index)).name)
     Readers.explained(path, config) {
-      val reading = Reading(stored.features, names, label, classes.isEmpty, None, stored.cells)
+      val reading = Reading(stored.features, names, label, classes.isEmpty, None, stored.cells, missingLabel = missingLabel)
       withSources(Seq(source(table, Part.Test, reading, Holdout(false, false), settings))) { sources =>
         val widths = sources.head.tally.widths - stored.columns
         if (widths.nonEmpty)
@@ -113,7 +118,7 @@ private[firesteel] object Preparation {
             s"${table.name} has vectors of ${widths.head} values, and the model needs ${stored.columns}"
           )
         val known = stored.classes(classes).including(sources.head.tally.labels.toMap, label)
-        new CachedSplits(spark, sources, stored, known, Array.empty, None, changes(sources.head, stored), config)
+        new CachedSplits(spark, sources, stored, known, Array.empty, None, changes(sources.head, stored), settings)
       }
     }
   }
@@ -179,17 +184,21 @@ private[firesteel] object Preparation {
         val names = label +: declared.flatMap(all => Classes.index(label).flatMap(all.lift)).toSeq
         start.withheld.exists(name => names.map(Names.fold).contains(Names.fold(name)))
       }
-      val labels = train.counts.collect { case ((Part.Train, label), count) => label -> count } -- withheld
+      def trainingLabels = train.counts.collect { case ((Part.Train, label), count) => label -> count } -- withheld
       val inAll = Source.summed(sources.iterator.flatMap(_.tally.labels))
-      val decisions = start.saved.getOrElse {
+      def decide(copiesBy: Seq[String]): Decisions = {
+        train.keepTogether(copiesBy)
+        val labels = trainingLabels
         val indexed = areIndices(labels.keySet, field, declared, byMLlib, reading.features)
+        val onBlanks = if (start.firstRules) None else Unlabelled.check(train, config)
         val classes =
           if (reading.isRegression) Classes.OfRegression
           else Classes.fit(labels, train.tally.labels.toMap, declared, indexed, reading.label, config)
         val target = if (reading.isRegression) Some(Target.fit(train, labels.values.sum)) else None
         val all = if (config.training.novelty) classes.withUnknown(train.tally.labels.keys) else classes
         val benign = all.including(inAll, reading.label).benign(config)
-        val fit = if (reading.rawColumns > 0) Some(EncoderFit(train, classes, labels, benign, config)) else None
+        val fit =
+          if (reading.rawColumns > 0) Some(EncoderFit(train, classes, labels, benign, start.inherited, config)) else None
         Decisions(
           Decisions.Version,
           start.firstRules,
@@ -197,10 +206,21 @@ private[firesteel] object Preparation {
           reading.columns,
           Json.parse(fitEncoder(spark, sources, classes, target, fit, config).json),
           all.names,
-          fit.toSeq.flatMap(_.leftOut),
-          selection.notices ++ fit.toSeq.flatMap(_.notices) ++ onSplit(train, holdout, fit) ++ Benign.notice(config, classes.names, benign) ++ classes.onNumbers(reading.label)
+          fit.toSeq.flatMap(_.screening.leftOut),
+          selection.notices ++ fit.toSeq.flatMap(_.notices) ++ onSplit(train, holdout, fit, copiesBy) ++ onBlanks ++
+            Benign.notice(config, classes.names, benign) ++ classes.onNumbers(reading.label),
+          fit.toSeq.flatMap(_.screening.alone).filter(_.column.isDefined || train.drawsTestAtRandom),
+          copiesBy
         )
       }
+      val decisions = start.saved.getOrElse {
+        val isDistinct = config.dataSource.split == Config.Split.Distinct && !holdout.isEmpty
+        val first = decide(reading.columns.filter(_ => isDistinct))
+        // To the model, rows are copies if they differ only in what it leaves out, which only a fit can tell.
+        if (isDistinct && first.leftOut.nonEmpty) decide(reading.columns.diff(first.leftOut.map(_._1))) else first
+      }
+      train.keepTogether(decisions.copiesBy)
+      val labels = trainingLabels
       val encoder = new Encoder(decisions.encoder.toString)
       val classes = encoder
         .classes(decisions.classes)
@@ -219,9 +239,9 @@ private[firesteel] object Preparation {
     }
   }
 
-  private def onSplit(train: Source, holdout: Holdout, fit: Option[EncoderFit]): Option[String] =
-    train.reading.splitKey.map(_.notice).orElse {
-      fit.flatMap(_.clock).filter(_ => holdout.test && train.reading.features == Features.Columns).map { column =>
+  private def onSplit(train: Source, holdout: Holdout, fit: Option[EncoderFit], copiesBy: Seq[String]): Seq[String] =
+    Seq("Rows with the same features are in the same split.").filter(_ => copiesBy.nonEmpty) ++ train.reading.splitKey.map(_.notice).orElse {
+      fit.flatMap(_.screening.clock).filter(_ => holdout.test && train.reading.features == Features.Columns).map { column =>
         s"The test rows were drawn at random from the same period as the training rows, so the score may flatter. To " +
           s"check it on the latest rows, set data_source.split=time data_source.split_by=${Arguments.quoted(column)}."
       }
@@ -282,7 +302,9 @@ private[firesteel] object Preparation {
       "label_column" -> reading.label,
       "indexed_labels" -> classes.indexed,
       "left_out_labels" -> classes.leftOut
-    ) ++ target.map("target" -> _) ++ Seq("rules" -> reading.cells.version).filterNot(_ => reading.cells.firstRules)
+    ) ++ reading.missingLabel.map("missing_label" -> _) ++
+      config.dataSource.benignLabel.filter(_.exists(_.contains('*'))).map("benign_label" -> _) ++
+      target.map("target" -> _) ++ Seq("rules" -> reading.cells.version).filterNot(_ => reading.cells.firstRules)
     fit match {
       case Some(columns) =>
         val categories =

@@ -14,6 +14,8 @@ import org.apache.spark.rdd.RDD
   *   whether the label is a number to predict, and no class
   * @param isSorted
   *   whether Spark has sorted the rows, so that their order says nothing about a column
+  * @param missingLabel
+  *   the class of rows without a label
   */
 private[prepare] final case class Reading(
     features: Features,
@@ -23,7 +25,8 @@ private[prepare] final case class Reading(
     weight: Option[String],
     cells: Cells,
     splitKey: Option[SplitKey] = None,
-    isSorted: Boolean = false
+    isSorted: Boolean = false,
+    missingLabel: Option[String] = None
 ) {
   def rawColumns: Int = if (features == Features.Columns || features == Features.Window) columns.size else 0
 
@@ -35,6 +38,7 @@ private[prepare] final case class Reading(
       "label" -> label,
       "label_place" -> places.label,
       "weight_place" -> places.weight,
+      "missing_label" -> missingLabel,
       "is_regression" -> isRegression,
       "rules" -> cells.version,
       "missing_values" -> cells.missingValues

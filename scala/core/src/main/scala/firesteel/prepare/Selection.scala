@@ -53,7 +53,8 @@ private[prepare] object Selection {
         config.predictsNumbers,
         weight.map(names),
         new Cells(source.missingValues, firstRules),
-        splitKey
+        splitKey,
+        missingLabel = source.missingLabel.filterNot(_ => config.predictsNumbers)
       )
 
     def unused(features: String) = Seq(

@@ -47,13 +47,30 @@ private[prepare] final class Source(
   private lazy val cuts = reading.splitKey.map(_.cuts(batches, tally.usable, holdout, table.name))
 
   /** Whether a row's position picks its split. */
-  private def splitsAtRandom = !holdout.isEmpty && reading.features != Features.Window && reading.splitKey.isEmpty
+  private def splitsAtRandom = !holdout.isEmpty && reading.features != Features.Window && reading.splitKey.isEmpty &&
+    copiesBy.isEmpty
+
+  def drawsTestAtRandom: Boolean = holdout.test && splitsAtRandom
+
+  private var copiesBy: Seq[String] = Nil
+  private var knownCounts: Option[Map[(Int, String), Long]] = None
+
+  /** From now on, rows that agree in these columns, if there are any, go to one split. */
+  def keepTogether(columns: Seq[String]): Unit = if (columns != copiesBy) {
+    copiesBy = columns
+    knownCounts = None
+  }
 
   /** Valid after [[Source.read]]. */
   def tally: Tally = counted
 
   /** Usable rows by split and by label as written. */
-  lazy val counts: Map[(Int, String), Long] =
+  def counts: Map[(Int, String), Long] = {
+    knownCounts = knownCounts.orElse(Some(count()))
+    knownCounts.get
+  }
+
+  private def count(): Map[(Int, String), Long] =
     if (holdout.isEmpty) tally.labels.map { case (label, rows) => (part, label) -> rows }.toMap
     else if (inputOrder.isDefined && splitsAtRandom) {
       val all =
@@ -98,14 +115,16 @@ private[prepare] final class Source(
   /** Each batch with the split of each row, and with the positions if these are wanted or needed. */
   private def withParts(withPositions: Boolean): RDD[(Batch, Array[Int], Array[Int])] = {
     val (whole, held, (validation, test)) = (part, holdout, cuts.getOrElse((0.0, 0.0)))
+    val copies = Some(copiesBy).filter(_.nonEmpty).map(new Copies(reading, _, seed))
     val needsPositions = withPositions || splitsAtRandom
     (if (needsPositions) ordered else batches.map((_, Array.emptyIntArray))).map { case (batch, positions) =>
       val parts = new Array[Int](batch.rows)
+      val places = if (copies.isDefined) copies.get.positions(batch) else positions
       parts.indices.foreach { row =>
         parts(row) =
           if (held.isEmpty) whole
           else if (batch.parts.length > 0) batch.parts(row)
-          else if (batch.keys.length == 0) held.partAt(positions(row))
+          else if (batch.keys.length == 0) held.partAt(places(row))
           else if (batch.keys(row) >= test) Part.Test
           else if (batch.keys(row) >= validation) Part.Validation
           else Part.Train

@@ -60,12 +60,12 @@ private[prepare] final case class SplitKey(columns: Vector[String], times: Optio
 private[prepare] object SplitKey {
   private val SampleRows = 200000
 
-  /** Nothing for a random split. */
+  /** Nothing unless the split is by time or by group. */
   def apply(table: Table, config: Config): Option[SplitKey] = {
     val source = config.dataSource
     val names = Names.distinct(table.schema.fieldNames.toSeq)
     val named = table.index.all(source.splitBy, "Check data_source.split_by").map(names)
-    Some(source.split).filter(_ != Config.Split.Random).map {
+    Some(source.split).filter(Set(Config.Split.Time, Config.Split.Group)).map {
       case Config.Split.Group => SplitKey(named, None, config.training.seed)
       case _ =>
         val column = named.headOption.getOrElse(names(timeColumn(table)))

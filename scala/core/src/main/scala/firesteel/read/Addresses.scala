@@ -5,6 +5,10 @@ private[firesteel] object Addresses {
   private val Version6 = """(?=.*::|(?:.*:){5})(?:[0-9a-f]{0,4}:){2,7}[0-9a-f.]*(?:[%/]\w+)?"""
   private val Address = s"(?i)$Version4|$Version6".r.pattern
 
+  private val Printed =
+    (s"(?i)(?:$Version4|$Version6)(?:\\(..\\)\\S*|[-_ ,>].*)|$Version4\\.\\d+|\\[$Version6\\](?::\\d+)?" +
+      """|[0-9a-f]{1,4}:[0-9a-f:]*\.\.[0-9a-f]*:[0-9a-f:]*(?:\(..\))?(?:\.\d+)?""").r.pattern
+
   /** Masked, hashed, or numbered as in `host_17` and in the CIDDS sets' `10004_35`. */
   private val Disguised =
     ("""(?i)(?:(?:\d{1,3}|[x*#]{1,3})[._-]){3}(?:\d{1,3}|[x*#]{1,3})|(?=.*\d)(?=.*[a-f])[0-9a-f]{8,}""" +
@@ -12,6 +16,9 @@ private[firesteel] object Addresses {
 
   /** An IP or MAC address. */
   def isAddress(text: String): Boolean = text.length < 64 && Address.matcher(text).matches
+
+  /** As tools print one: with its country, shortened, in brackets before a port, or at the start of a flow's name. */
+  def isWritten(text: String): Boolean = isAddress(text) || text.length <= 128 && Printed.matcher(text).matches
 
   def isAnonymised(text: String): Boolean = text.length <= 128 && Disguised.matcher(text).matches
 

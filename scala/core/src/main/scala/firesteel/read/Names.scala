@@ -58,7 +58,9 @@ private[firesteel] object Names {
     /** Names all missing columns at once. */
     def all(wanted: Seq[String], remedy: String): Vector[Int] = {
       val found = wanted.toVector.map(find)
-      if (found.contains(None)) CellsNative().requireColumns(listed(names), owner, listed(wanted), remedy)
+      // The columns that we add on the way are none of the user's.
+      def shown = names.filterNot(_.stripPrefix("_").startsWith("firesteel_"))
+      if (found.contains(None)) CellsNative().requireColumns(listed(shown), owner, listed(wanted), remedy)
       found.flatten
     }
   }

@@ -35,6 +35,10 @@ private[firesteel] final class StoredModel(val card: String, val weights: Array[
   def hasFirstRules: Boolean =
     tree.at("/encoder/source/rules").isMissingNode && tree.at("/encoder/source/categories").isObject
 
+  /** None for a model of text or of vectors. */
+  def rawColumns: Seq[String] =
+    if (tree.at("/encoder/source/categories").isObject) Json.strings(tree.at("/encoder/source/names")) else Nil
+
   /** The same model with another alarm threshold. */
   def withThreshold(benign: Seq[Int], threshold: Double): StoredModel = {
     val changed = tree.deepCopy[ObjectNode]()

@@ -48,9 +48,9 @@ private[firesteel] final class Trainer(sc: SparkContext, job: Config, progress: 
   def startFrom(checkpoints: Seq[Path]): Start = {
     val found = Checkpoints.start(checkpoints, storage)
     def initial = job.training.initFrom.filter(location => storage.isFolder(storage.qualified(location)))
-    if (found == Start.Fresh && initial.exists(StoredModel.load(_, storage).hasFirstRules))
-      Start(None, firstRules = true)
-    else found
+    initial.filter(_ => found == Start.Fresh).map(StoredModel.load(_, storage)).fold(found) { model =>
+      Start(None, model.hasFirstRules, inherited = model.rawColumns)
+    }
   }
 
   /** They become fewer when lost executors are not replaced. */

@@ -57,6 +57,17 @@ class LeaksSuite extends AnyFunSuite with DataFixtures {
     assert(loaded(columns.takeRight(1)).notices.contains("x0 decides the class alone"))
   }
 
+  test("in a shuffled file, a counter is seen to rise with the time") {
+    val columns = Seq[(String, Int => Any)]("time" -> (1700000000L + 60 * places(_)), "frame" -> (row => 37 * places(row) + row % 30))
+    assert(loaded(columns).notices.contains("Left out x1, because it rises with the time"))
+  }
+
+  test("a run that starts from a model takes the columns of that model") {
+    val path = csv("a,b,n,label" +: (0 until 200).map(row => s"${random.nextInt(9)},${random.nextInt(9)},$row,c${row % 2}"))
+    val start = Start.Fresh.copy(inherited = Seq("a", "n"))
+    assert(outcome(Preparation.fromFiles(spark, config("train_path" -> path), start)).names == Seq("a", "n"))
+  }
+
   private val ordered = Seq[(String, Int => Any)]("time" -> (1700000000L + places(_)), "turn" -> (places(_) / 4))
   private def turns(rows: Seq[Loaded.Row]) = rows.map(_.values.last.get.toInt).toSet
 

@@ -4,15 +4,11 @@ import firesteel.prepare.{Classes, Reference, Source}
 import firesteel.read.{Limits, Names, Types}
 import firesteel.{Config, FiresteelException, Json}
 
-/** The columns that a model takes, and those that it does not, each with the reason.
-  *
-  * @param clock the first column by which the rows could be put in the order of time
-  */
+/** How the columns that pass the screening become a model's inputs. */
 private[prepare] final case class EncoderFit(
     used: Vector[ColumnFit],
-    leftOut: Vector[(String, String)],
+    screening: Screening,
     reference: Reference,
-    clock: Option[String],
     notices: Seq[String]
 ) {
 
@@ -45,10 +41,11 @@ private[prepare] final case class EncoderFit(
 }
 
 private[prepare] object EncoderFit {
-  private val Constant = "has one value in all training rows"
 
-  /** @param labels the training rows of each label */
-  def apply(source: Source, classes: Classes, labels: Map[String, Long], benign: Seq[Int], config: Config): EncoderFit = {
+  /** @param labels the training rows of each label
+    * @param inherited the columns of the model that the run starts from
+    */
+  def apply(source: Source, classes: Classes, labels: Map[String, Long], benign: Seq[Int], inherited: Seq[String], config: Config): EncoderFit = {
     val index = new Names.Index(source.reading.columns, s"among its features, ${source.table.name}")
     val own = config.encoder.columns.map { case (name, settings) => index(name, "Check encoder.columns") -> settings }
     val profiles =
@@ -61,63 +58,31 @@ private[prepare] object EncoderFit {
     )
     val groups = if (source.reading.isRegression) Targets.Bands else classes.names.size
     val isNotebook = settings.head.isNotebook
-    val sawAll = profiles.head.rows == labels.filter(label => classes.code(label._1) >= 0).values.sum
-    val inputRows = source.tally.usable + source.tally.faults.values.sum
-
-    val suspects = Parallel.map(profiles.zipWithIndex) { case (column, position) =>
-      if (column.isConstant) Some(Constant).filter(_ => sawAll && !isNotebook)
-      else if (declares(position, Types.Time)) Some(Leaks.Time)
-      else if (source.reading.cells.firstRules) Leaks.firstReason(column, position == 0, inputRows, groups)
-      else if (declares(position, Types.Index)) Some(Leaks.Id)
-      else
-        Leaks
-          .reason(column, isFirst = position == 0, inputRows, groups)
-          .filterNot(_ == Leaks.Rising && source.reading.isSorted)
-    }
-    val strict = suspects.zipWithIndex.map { case (reason, column) =>
-      // Classes never differ by letter case alone, so a column whose values do is a sensor's, and no copy of the label.
-      def isFlags = profiles(column).matchCase && profiles(column).twins.nonEmpty
-      reason.filterNot(reason =>
-        kept(column) || isNotebook && reason == Leaks.Address || reason == Leaks.Label && isFlags
-      )
-    }
-    // Where nothing else is left, a column that gives the label is the task itself.
-    val reasons = if (strict.forall(_.isDefined)) strict.map(_.filter(_ != Leaks.Label)) else strict
-    val leftOut = profiles.zip(reasons).collect { case (column, Some(reason)) => column.name -> reason }
-    val features = profiles.indices.filter(reasons(_).isEmpty)
+    val sizes = Source.summed(labels.iterator.map { case (label, rows) => classes.code(label) -> rows })
+    val fitting = Some(inherited.flatMap(index.find(_)).toSet).filter(all => all.nonEmpty && all.size == inherited.size)
+    val wishes = Screening.Wishes(kept, fitting, isNotebook)
+    val screening = Screening(source, profiles, classes.names, classes.codes.map(sizes.getOrElse(_, 0L)), benign, wishes)
+    val features = screening.features
     val fits = Parallel.map(features)(column => ColumnFit(profiles(column), settings(column)))
     val chosen = config.effective.encoder
     val most = chosen.thresholds.filterNot(_ => isNotebook).getOrElse(0)
     val stepped = withSteps(fits, features.map(profiles), features.map(settings), groups, most)
     val special = chosen.specialValues.filterNot(_ => isNotebook).getOrElse(0)
     val used = withSpecialValues(stepped, features.map(profiles), groups, special)
-    check(used, leftOut, source.table.name)
+    check(used, screening.leftOut, source.table.name)
 
-    val risks = Parallel
-      .map(features) { column =>
-        val name = profiles(column).name
-        def alone = s"The column $name decides the class alone. It is kept, but be warned that the score holds only " +
-          "while traffic keeps to these values. To learn without it, name it in data_source.drop_columns."
-        suspects(column)
-          .filter(_ != Constant)
-          .map(reason => s"The column $name is kept although it $reason, which can flatter the score.")
-          .orElse(Some(alone).filter(_ => Leaks.decides(profiles(column), groups)))
-      }
-      .flatten
     val reference = Parallel.map(features.zip(used)) { case (column, fit) =>
       ReferenceFit(profiles(column), fit, benign)
     }
-    val clock =
-      profiles.zip(suspects).collectFirst { case (column, Some(reason)) if Leaks.OfTime(reason) => column.name }
-    val mixed = profiles.indices.collect {
-      case column if reasons(column).isEmpty && settings(column).kind.isEmpty && isMixed(profiles(column)) =>
+    val mixed = features.collect {
+      case column if settings(column).kind.isEmpty && isMixed(profiles(column)) =>
         val name = profiles(column).name
         s"The column $name mixes numbers with text such as '${profiles(column).words.map(_._1).min.take(40)}', and is read " +
           s"as categories. To read the text as missing, set encoder.columns.$name.type to number."
     }
     val cases =
       features.zip(fits).collect { case (column, fit) if fit.vocabulary.isDefined => profiles(column) }.flatMap(onCase)
-    EncoderFit(used.toVector, leftOut, Reference(reference), clock, notices(leftOut) ++ risks ++ mixed ++ cases)
+    EncoderFit(used.toVector, screening, Reference(reference), screening.notices ++ mixed ++ cases)
   }
 
   private def onCase(column: Profile): Option[String] = column.twins.headOption.map { same =>
@@ -161,12 +126,6 @@ private[prepare] object EncoderFit {
   }
 
   private def isMixed(column: Profile): Boolean = !column.looksNumeric && column.numberRows * 10 > column.wordRows
-
-  private def notices(leftOut: Seq[(String, String)]): Seq[String] = leftOut.map(_._2).distinct.map { reason =>
-    val names = leftOut.filter(_._2 == reason).map(_._1)
-    val (subject, them) = if (names.size == 1) ("it", "it") else ("each", "one")
-    s"Left out ${Names.some(names)}, because $subject $reason. To keep $them, name it in data_source.keep_columns."
-  }
 
   private def check(used: Seq[ColumnFit], leftOut: Seq[(String, String)], input: String): Unit = {
     if (used.isEmpty) {

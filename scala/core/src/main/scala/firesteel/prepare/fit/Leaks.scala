@@ -1,112 +1,131 @@
 package firesteel.prepare.fit
 
-import firesteel.read.{Addresses, Dates}
+import firesteel.prepare.Benign
+import firesteel.read.Names
 
-/** Finds columns that would flatter the score and fail on new traffic. Each reason completes "left out, because it". */
-private[prepare] object Leaks {
+/** What speaks against a column. A reason completes a sentence that begins with the column's name. */
+private[fit] sealed trait Finding { def reason: String }
+
+private[fit] object Finding {
+
+  /** It would flatter the score and fail on new traffic, so it is left out. */
+  final case class Leak(reason: String) extends Finding
+
+  /** It may be a leak or a true feature, which only the user can know. It is kept, with a warning. */
+  final case class Doubt(reason: String) extends Finding
+}
+
+/** Weighs the [[Evidence]] on each column, its [[Shapes]] and the [[Hints]] of its name.
+  *
+  * @param classes their names; none under regression
+  * @param inputRows all rows of the input, of which the profiles have a sample
+  * @param isSorted whether Spark has sorted the rows, so that their order says nothing
+  */
+private[fit] final class Leaks(panel: Panel, classes: Seq[String], inputRows: Long, isSorted: Boolean) {
+  import Finding.{Doubt, Leak}
+  import Leaks._
+
+  private val classWords = classes.map(Names.fold).filterNot(_.forall(_.isDigit)).toSet ++ Benign.Usual
+
+  /** @return for each column, what speaks against it and the skill with which it alone gives the label */
+  def apply(columns: Seq[Suspect]): Vector[(Option[Finding], Double)] = {
+    val place = Some(panel.line(panel.rows.indices.toArray)).filterNot(_ => isSorted)
+    val measured = Parallel.map(columns) { suspect =>
+      val (evidence, hints) = (new Evidence(suspect.column, panel), new Hints(suspect.column.name))
+      val shapes = new Shapes(evidence, hints, suspect.isOfSensor)
+      val ofTime = suspect.declared.filter(_ == Time).map(Leak).orElse(shapes.ofTime(place))
+      (suspect, evidence, hints, shapes, ofTime)
+    }
+    val time = measured.iterator.collect { case (_, evidence, _, _, Some(Leak(_))) => evidence.asLine }.collectFirst {
+      case Some(line) => line
+    }
+    Parallel.map(measured) { case (suspect, evidence, hints, shapes, ofTime) =>
+      val findings = Seq[() => Option[Finding]](
+        () => suspect.declared.map(Leak),
+        () => Some(Leak(Label)).filter(_ => panel.isRegression && !suspect.isOfSensor && restatesTarget(evidence)),
+        () => ofTime,
+        () => shapes.ofAddress,
+        () => shapes.ofId(inputRows),
+        () => place.flatMap(along(_, evidence, hints, Rising)),
+        () => time.flatMap(along(_, evidence, hints, Timed)),
+        () => Some(Leak(Label)).filter(_ => !panel.isRegression && !suspect.isOfSensor && restates(evidence, hints, shapes)),
+        () => useful(evidence, shapes, suspect.isOfSensor || hints.ofSensor || hints.ofQuantity)
+      )
+      // A leak settles it, and else the first doubt counts.
+      val found = findings.foldLeft(Option.empty[Finding]) {
+        case (leak @ Some(Leak(_)), _) => leak
+        case (doubt, next) => next().filter(own => doubt.isEmpty || own.isInstanceOf[Leak]).orElse(doubt)
+      }
+      (found, evidence.skill)
+    }
+  }
+
+  /** A counter that often starts again, such as an engine's cycle, is a feature. One with few values may be a coarse
+    * clock, or what the file was sorted by.
+    */
+  private def along(line: Line, evidence: Evidence, hints: Hints, reason: String): Option[Finding] =
+    Some(line).filter(evidence.follows).map(evidence.restarts).collect {
+      case restarts if evidence.variety >= 0.9 || evidence.variety > 0.5 && restarts <= line.rows.length / 100 =>
+        Leak(reason)
+      case restarts if restarts <= 2 => if (hints.ofTime || hints.ofId) Leak(reason) else Doubt(reason)
+    }
+
+  private def restatesTarget(evidence: Evidence) =
+    Targets.restates(evidence.column, evidence.column.targets)
+
+  /** A true feature can agree with the label in most rows, and in all rows of a small table. So it takes agreement in
+    * many rows without exception, or else a name or values that speak of labels.
+    */
+  private def restates(evidence: Evidence, hints: Hints, shapes: Shapes): Boolean = {
+    val column = evidence.column
+    def speaksOfLabels = hints.ofLabel && (shapes.couldBeLabel || column.wordRows > column.numberRows) ||
+      shapes.couldBeLabel && column.words.exists(word => classWords(Names.fold(word._1)))
+    speaksOfLabels && agreement(evidence) >= Strong ||
+    !hints.ofSensor && shapes.couldBeLabel && column.rows >= ConvincingRows && evidence.isLabelInAllRows
+  }
+
+  private def agreement(evidence: Evidence) = evidence.skill.max(evidence.skillOfSide).max(evidence.skillOfLabel)
+
+  /** @param isMeasured whether its file or its name says so */
+  private def useful(evidence: Evidence, shapes: Shapes, isMeasured: Boolean): Option[Finding] = {
+    val label = if (panel.isRegression) "the label" else "the class"
+    val column = evidence.column
+    def isCode = !isMeasured && (column.values <= panel.classes + 1 || column.wordRows > 0 && shapes.couldBeLabel)
+    val reason =
+      if (evidence.skillOfPresence >= Strong) Some(s"tells $label by whether it has a value")
+      else if (evidence.skill >= 0.995) Some(s"decides $label alone")
+      else if (evidence.skill >= NearlyAll) Some(s"nearly decides $label alone")
+      else if (evidence.skillOfSide >= NearlyAll)
+        Some(if (panel.classes > 2) "tells attacks from benign rows alone" else "nearly parts the classes alone")
+      else Some("could be a noisy copy of the label").filter(_ => isCode && agreement(evidence) >= Notable)
+    reason.map(Doubt)
+  }
+}
+
+/** @param declared the reason to leave it out that its file gives
+  * @param isOfSensor whether a sensor wrote it, which knows no label
+  */
+private[fit] final case class Suspect(column: Profile, declared: Option[String] = None, isOfSensor: Boolean = false)
+
+private[fit] object Leaks {
   val Address: String = "holds network addresses"
   val Time: String = "holds times"
-  val Label: String = "restates the label"
+  val Date: String = "holds dates"
+  val Clock: String = "holds times of day"
   val Id: String = "is a row id"
-  private val Date = "holds dates"
-  private val Clock = "holds times of day"
+  val Text: String = "has another text in most rows"
   val Rising: String = "rises with the row's place in the file"
+  val Timed: String = "rises with the time"
+  val Label: String = "restates the label"
 
   /** The reasons for which a column could order the rows. */
   val OfTime: Set[String] = Set(Time, Date, Clock, Rising)
 
-  private val IdName =
-    """(?:^|.*[\W_])(?i:id|uid|uuid|idx|index|seq|seqn|row|rownum)|.*[a-z]I[dD]|Unnamed: \d+""".r.pattern
+  /** Skills. */
+  private val NearlyAll = 0.9
+  private val Strong = 0.8
+  private val Notable = 0.7
 
-  /** With fewer rows, distinct values and agreement with the label happen by chance. */
-  private val LeastRows = 100
-  private val MostLabelValues = 256
-
-  /** What a sensor measures, and no one derives from a label. */
-  private val Protocols =
-    ("tcp udp icmp icmpv6 ipv6-icmp igmp gre esp sctp arp ospf ip ipv4 ipv6 http https dns domain ssl tls ssh ftp " +
-      "ftp-data smtp pop3 imap dhcp ntp snmp smb telnet irc sip mqtt coap modbus quic rdp ldap").split(' ').toSet
-
-  /** @param inputRows all rows of the input, of which the profile has a sample */
-  def reason(column: Profile, isFirst: Boolean, inputRows: Long, classes: Int): Option[String] =
-    Some(Label)
-      .filter(_ => column.targets.nonEmpty && column.rows >= LeastRows && Targets.restates(column, column.targets))
-      .orElse(ofTime(column))
-      .orElse(ofAddresses(column))
-      .orElse(firstReason(column, isFirst, inputRows, classes) match {
-        case Some(Label) if column.targets.nonEmpty || !looksDerived(column) => None
-        case None if column.rows >= LeastRows && isCounter(column, inputRows) => Some(Id)
-        case None if column.rows >= LeastRows && column.rises => Some(Rising)
-        case None if column.name.matches("__index_level_\\d+__|Unnamed: 0(\\.\\d+)?") => Some(Id)
-        case other => other
-      })
-
-  /** Whether a column that is kept tells the class by itself. */
-  def decides(column: Profile, classes: Int): Boolean =
-    column.targets.isEmpty && column.rows >= LeastRows && hasFewValues(column) && determines(
-      column.contingency(classes),
-      column.rows
-    )
-
-  private def mostly(column: Profile)(test: String => Boolean) =
-    column.wordRows > column.numberRows && column.words
-      .filter(word => test(word._1))
-      .map(_._2)
-      .sum >= 0.9 * column.wordRows
-
-  private def ofTime(column: Profile): Option[String] = {
-    // A zero or a minus one stands for no time, and a few rows may have a clock that was never set.
-    lazy val set = column.numbers.filter(_._1 > 0)
-    lazy val least = Profile.quantile(set, 0.03).toDouble
-    lazy val most = Profile.quantile(set, 0.97).toDouble
-    def hasNumbers = column.looksNumeric && column.numberRows - column.rowsUpTo(0) > column.rows / 5
-    // Whole days lie next to each other, unlike the few sizes of a TCP window.
-    def isDense = !column.isWhole || set.size > 1 && 4.0 * set.size > most - least && most > least
-    // A duration is written as a time of day is, but most are under an hour.
-    def isClock = mostly(column)(Dates.hour(_).isDefined) && !mostly(column)(Dates.hour(_).contains(0))
-    if (hasNumbers && (Dates.areEpochTimes(least, most) || Dates.areSerialDays(least, most) && isDense)) Some(Time)
-    else Some(Clock).filter(_ => isClock)
-  }
-
-  private def ofAddresses(column: Profile): Option[String] = {
-    def asNumbers = column.looksNumeric && column.numbers.lastOption.exists(_._1 > 1e8) &&
-      column.numbers.filter(number => Addresses.isPrivate(number._1.toDouble)).map(_._2).sum > 0.6 * column.rows
-    def asText = mostly(column)(word => Addresses.isAnonymised(word) || Addresses.isAddress(word)) ||
-      column.words.filter(word => Addresses.isAddress(word._1)).map(_._2).sum > 0.3 * column.rows
-    Some(Address).filter(_ => asText || asNumbers)
-  }
-
-  private def allDiffer(column: Profile) = column.values >= 0.99 * column.rows && column.isWhole
-
-  private def isCounter(column: Profile, inputRows: Long) =
-    allDiffer(column) && column.looksNumeric && column.numbers.last._1 - column.numbers.head._1 < 2.0 * inputRows
-
-  private def hasFewValues(column: Profile) = column.values <= math.min(MostLabelValues, column.rows / 10)
-
-  /** A label is restated in words, or in codes that count from 0 or 1. Ports and protocols are neither. */
-  private def looksDerived(column: Profile): Boolean =
-    if (column.wordRows > column.numberRows) !mostly(column)(word => Protocols(LetterCase.lower(word)))
-    else column.isWhole && column.numbers.forall(number => number._1 >= -1 && number._1 <= 2 * column.values)
-
-  /** The rules of the first release, by which its checkpoints were made. */
-  def firstReason(column: Profile, isFirst: Boolean, inputRows: Long, classes: Int): Option[String] = {
-    def counts = column.numbers.nonEmpty && column.numbers.last._1 - column.numbers.head._1 < 2.0 * inputRows
-    def restates = {
-      val table = column.contingency(classes)
-      determines(table, column.rows) || determines(table.transpose, column.rows)
-    }
-    if (mostly(column)(Addresses.isAddress)) Some(Address)
-    else if (mostly(column)(Dates.isDate)) Some(Date)
-    else if (allDiffer(column) && IdName.matcher(column.name).matches) Some(Id)
-    else if (column.rows < LeastRows) None
-    else if (allDiffer(column) && isFirst && counts) Some(Id)
-    else if (!column.looksNumeric && column.words.size > 0.5 * column.rows) Some("has another text in most rows")
-    else Some(Label).filter(_ => hasFewValues(column) && restates)
-  }
-
-  /** Whether a table's row gives its column, with a thousandth of the errors that guessing the commonest would make. */
-  private def determines(table: Array[Array[Int]], rows: Int): Boolean = {
-    val guessing = rows - table.transpose.map(_.sum).max
-    guessing >= LeastRows / 10 && (rows - table.map(_.max).sum) * 1000L <= guessing
-  }
+  /** A feature that is wrong in one row of twenty is right in so many in one table of twenty. */
+  private val ConvincingRows = 60
 }

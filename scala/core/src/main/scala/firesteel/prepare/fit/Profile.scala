@@ -7,7 +7,7 @@ import scala.collection.mutable
 import firesteel.prepare.{Classes, Ints, Slice, Source, Words}
 import firesteel.read.Cells
 
-/** One raw column in a sample of the training rows. Only `rises` depends on the order of the rows.
+/** One raw column in a sample of the training rows. The rows are in the order of the input.
   *
   * @param labels
   *   the class of each row, or the band of its target
@@ -56,17 +56,33 @@ private[prepare] final class Profile(
   def missingRows: Int = rows - numberRows - wordRows
   def values: Int = distinct.length
   def isConstant: Boolean = values == 1 && wholes.forall(_ == wholes.head)
-  def isWhole: Boolean = numbers.forall { case (number, _) => number == math.rint(number.toDouble) }
+  lazy val isWhole: Boolean = numbers.forall { case (number, _) => number == math.rint(number.toDouble) }
 
-  def rowsUpTo(limit: Float): Int = numbers.iterator.takeWhile(_._1 <= limit).map(_._2).sum
+  def cell(row: Int): Int = cells(row)
+  def text(row: Int): String = asText(cells(row))
+  private def whole(row: Int): Long = if (wholes.length == 0) 0 else wholes(row)
 
-  /** Whether it goes up from most rows to the next, and falls only where one file ends and another begins. */
-  def rises: Boolean = numbers.size > rows / 2 && {
-    val all = byRow
-    val (up, down) =
-      ((1 until rows).count(at => all(at) > all(at - 1)), (1 until rows).count(at => all(at) < all(at - 1)))
-    up > rows / 2 && down <= rows / 100
+  /** The row's number, with its whole part exact as far as a `Double` can; else NaN. */
+  def exact(row: Int): Double = if (whole(row) != 0) whole(row).toDouble else Cells.number(cells(row)).toDouble
+
+  /** Equal for equal values, and ordered as the numbers are. Those of the missing value and of words come last. */
+  def key(row: Int): Long = {
+    val (cell, large, room) = (cells(row), whole(row), 1L << 31)
+    val size = cell & Int.MaxValue
+    if (!Cells.isNumber(cell)) Profile.FirstWordKey + (cell - Cells.Missing)
+    else if (large != 0) large.max(-Profile.LastWhole).min(Profile.LastWhole) + room * java.lang.Long.signum(large)
+    else (if (wholes.length > 0 && size >= Profile.BeyondLong) Profile.LastWhole + room + size else size.toLong) * (if (cell < 0) -1 else 1)
   }
+
+  /** As `values`, but with the numbers apart that a cell rounds to one. */
+  lazy val exactValues: Int = if (wholes.length == 0) values
+  else {
+    val keys = new Array[Long](rows)
+    keys.indices.foreach(row => keys(row) = key(row))
+    Evidence.distinct(keys).length
+  }
+
+  def sameAs(other: Profile): Boolean = (0 until rows).forall(row => key(row) == other.key(row))
 
   /** The same column in the rows of some classes. */
   def ofClasses(wanted: Set[Int]): Profile = {
@@ -114,6 +130,9 @@ private[prepare] final class Profile(
 }
 
 private[prepare] object Profile {
+  val FirstWordKey: Long = Long.MaxValue - (1L << 31)
+  private val LastWhole = Long.MaxValue - (1L << 33)
+  private val BeyondLong = java.lang.Float.floatToRawIntBits(Long.MaxValue.toFloat)
 
   /** Bounds the driver's memory and time. */
   private val SampleCells = 8 << 20
