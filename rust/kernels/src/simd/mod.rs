@@ -49,6 +49,8 @@ pub(crate) trait Vector:
     fn at_most(self, bound: Self) -> Self;
     fn sum(self) -> f32;
     fn largest(self) -> f32;
+    /// How many lanes are at most `bound`. They must ascend, with any NaN last.
+    fn count_up_to(self, bound: Self) -> u32;
     /// Moves each lane's lowest bits into its exponent.
     fn bits_to_exponent(self) -> Self;
     /// `self` where `test` is above zero, else zero.

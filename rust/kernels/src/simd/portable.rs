@@ -84,6 +84,11 @@ impl Vector for Portable {
     }
 
     #[inline(always)]
+    fn count_up_to(self, bound: Self) -> u32 {
+        (0..LANES).map(|lane| u32::from(self.0[lane] <= bound.0[lane])).sum()
+    }
+
+    #[inline(always)]
     fn bits_to_exponent(self) -> Self {
         Self(from_fn(|lane| f32::from_bits(self.0[lane].to_bits() << 23)))
     }

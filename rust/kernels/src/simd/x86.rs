@@ -118,6 +118,11 @@ impl<const BF16: bool> Vector for Avx512<BF16> {
     }
 
     #[inline(always)]
+    fn count_up_to(self, bound: Self) -> u32 {
+        u32::from(simd!(_mm512_cmp_ps_mask::<_CMP_LE_OQ>(self.0, bound.0))).trailing_ones()
+    }
+
+    #[inline(always)]
     fn bits_to_exponent(self) -> Self {
         simd!(Self(_mm512_castsi512_ps(_mm512_slli_epi32::<23>(_mm512_castps_si512(self.0)))))
     }
@@ -297,6 +302,12 @@ impl Vector for Avx2 {
     #[inline(always)]
     fn largest(self) -> f32 {
         fold!(_mm256_max_ps, self)
+    }
+
+    #[inline(always)]
+    fn count_up_to(self, bound: Self) -> u32 {
+        let Self([low, high]) = both_halves!(_mm256_cmp_ps::<_CMP_LE_OQ>, self, bound);
+        simd!(_mm256_movemask_ps(low) | _mm256_movemask_ps(high) << 8).trailing_ones()
     }
 
     #[inline(always)]

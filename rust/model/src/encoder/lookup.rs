@@ -4,25 +4,25 @@
 //! The run's product with the weights is one *running sum* of their rows. So a time step is its scaled values, which
 //! stay dense, and a few *entries*: an index below the encoder's width names an input, and one above names a running sum.
 
-use firesteel_kernels::RunningSum;
+use std::ops::Range;
+
+use firesteel_kernels::{Edges, Isa, RunningSum};
 
 use super::plan::Plan;
 use super::{Bins, Description, Encoder};
 
-/// Columns whose edges are searched together. One search is a chain of loads, and the processor overlaps several.
-const GROUP: usize = 8;
-
 /// Where a column's value lies between two neighbouring edges of its ramps.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 struct Interval {
     /// The index of the running sum of all ramps that are complete; 0 if none is.
     ones: u32,
     /// The first ramp that rises here. Without any, its slope is 0.
     rising: Ramp,
-    others: Vec<Ramp>,
+    /// The others, in `Lookup::overlapping`.
+    others: Range<u32>,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Default)]
 struct Ramp {
     input: u32,
     lower: f32,
@@ -30,30 +30,27 @@ struct Ramp {
     slope: f32,
 }
 
-#[derive(Clone, Debug)]
-struct Ramps {
-    column: usize,
-    /// Ascending and distinct, then NaN up to the length that the column's group shares, one less than a power of two.
-    edges: Vec<f32>,
-    /// By the number of edges that a value reaches.
-    intervals: Vec<Interval>,
-}
-
-#[derive(Clone, Debug)]
-struct Categories {
-    column: usize,
-    /// Ascending, each with its input.
-    values: Vec<(f32, u32)>,
+/// The largest category that a value reaches. The value gets `input` if it is that category, and else `other`.
+#[derive(Clone)]
+struct Category {
+    value: f32,
+    input: u32,
     other: u32,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Lookup {
+    isa: Isa,
     columns: usize,
     dense: usize,
     scaled: Plan,
-    ramps: Vec<Ramps>,
-    categories: Vec<Categories>,
+    ramp_edges: Edges,
+    /// By place in `ramp_edges`.
+    intervals: Vec<Interval>,
+    overlapping: Vec<Ramp>,
+    category_edges: Edges,
+    /// By place in `category_edges`.
+    categories: Vec<Category>,
     /// Columns with the input of their flag.
     missing: Vec<(usize, u32)>,
     sums: Vec<RunningSum>,
@@ -68,38 +65,63 @@ impl Lookup {
         if description.is_identity() || dense == encoder.width() {
             return None;
         }
+        let mut lookup = Self {
+            isa: Isa::best(),
+            columns,
+            dense,
+            scaled: Plan::new(&Description { scaled: description.scaled.clone(), ..Description::identity(columns) }),
+            ramp_edges: Edges::default(),
+            intervals: Vec::new(),
+            overlapping: Vec::new(),
+            category_edges: Edges::default(),
+            categories: Vec::new(),
+            missing: Vec::new(),
+            sums: Vec::new(),
+            most_entries: description.one_hot.len() + description.missing.len(),
+        };
         let mut inputs = dense as u32..;
         let mut input = || inputs.next().expect("the range has no end");
-        let mut by_column = vec![Vec::new(); columns];
+        let mut by_column: Vec<_> = (0..columns).map(|column| (column, Vec::new())).collect();
         for bins @ Bins { column, edges } in &description.bins {
-            let ramps = bins.ramps().zip(&edges[1..]);
-            by_column[*column].extend(ramps.map(|((lower, slope), &upper)| Ramp {
-                input: input(),
-                lower,
-                upper,
-                slope,
-            }));
+            let ramp = |((lower, slope), &upper)| Ramp { input: input(), lower, upper, slope };
+            by_column[*column].1.extend(bins.ramps().zip(&edges[1..]).map(ramp));
         }
-        let mut sums = Vec::new();
-        let with_ramps = by_column.into_iter().enumerate().filter(|(_, ramps)| !ramps.is_empty());
-        let mut ramps: Vec<_> =
-            with_ramps.map(|(column, all)| Ramps::new(column, all, encoder.width(), &mut sums)).collect();
-        ramps.sort_by_key(|ramps| std::cmp::Reverse(ramps.edges.len()));
-        for group in ramps.chunks_mut(GROUP) {
-            let length = (group[0].edges.len() + 1).next_power_of_two() - 1;
-            group.iter_mut().for_each(|ramps| ramps.edges.resize(length, f32::NAN));
+        by_column.retain(|(_, ramps)| !ramps.is_empty());
+        // Searches of like length follow each other, so that their loops are predicted.
+        by_column.sort_by_cached_key(|(_, ramps)| std::cmp::Reverse(edges(ramps, |ramp| ramp.lower).len()));
+        by_column.into_iter().for_each(|(column, ramps)| lookup.add_ramps(column, ramps, encoder.width()));
+        for one_hot in &description.one_hot {
+            let mut known: Vec<_> = one_hot.values.iter().map(|&value| (value, input())).collect();
+            known.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let other = input();
+            lookup.category_edges.push(one_hot.column, &Vec::from_iter(known.iter().map(|known| known.0)));
+            let places = [(f32::NAN, other)].into_iter().chain(known);
+            lookup.categories.extend(places.map(|(value, input)| Category { value, input, other }));
         }
-        let categories = description.one_hot.iter().map(|one_hot| {
-            let mut values: Vec<_> = one_hot.values.iter().map(|&value| (value, input())).collect();
-            values.sort_by(|a, b| a.0.total_cmp(&b.0));
-            Categories { column: one_hot.column, values, other: input() }
-        });
-        let categories: Vec<_> = categories.collect();
-        let missing: Vec<_> = description.missing.iter().map(|&column| (column, input())).collect();
-        let most = |ramps: &Ramps| 2 + ramps.intervals.iter().map(|interval| interval.others.len()).max().unwrap_or(0);
-        let most_entries = ramps.iter().map(most).sum::<usize>() + categories.len() + missing.len();
-        let scaled = Plan::new(&Description { scaled: description.scaled.clone(), ..Description::identity(columns) });
-        Some(Self { columns, dense, scaled, ramps, categories, missing, sums, most_entries })
+        lookup.missing = description.missing.iter().map(|&column| (column, input())).collect();
+        Some(lookup)
+    }
+
+    /// The indices of running sums count from `width`.
+    fn add_ramps(&mut self, column: usize, mut ramps: Vec<Ramp>, width: usize) {
+        ramps.sort_by(|a, b| a.upper.total_cmp(&b.upper));
+        let (first, edges) = (width + self.sums.len(), edges(&ramps, Ramp::start));
+        let sums = ramps.iter().enumerate().map(|(at, ramp)| RunningSum { input: ramp.input, continues: at > 0 });
+        self.sums.extend(sums);
+        self.ramp_edges.push(column, &edges);
+        let mut most_others = 0;
+        // A missing value reaches no edge.
+        for edge in [f32::NAN].into_iter().chain(edges) {
+            let complete = ramps.partition_point(|ramp| ramp.upper <= edge);
+            let mut all_rising = ramps[complete..].iter().copied().filter(|ramp| ramp.start() <= edge);
+            let (rising, before) = (all_rising.next().unwrap_or_default(), self.overlapping.len() as u32);
+            self.overlapping.extend(all_rising);
+            let others = before..self.overlapping.len() as u32;
+            most_others = others.len().max(most_others);
+            let ones = if complete == 0 { 0 } else { (first + complete - 1) as u32 };
+            self.intervals.push(Interval { ones, rising, others });
+        }
+        self.most_entries += 2 + most_others;
     }
 
     /// Raw values in a time step.
@@ -125,61 +147,67 @@ impl Lookup {
     /// far as `dense` goes.
     pub fn encode(&self, step: &[f32], dense: &mut [f32], indices: &mut [u32], values: &mut [f32]) -> usize {
         self.scaled.apply(step, dense);
-        let mut count = 0;
-        // An entry is always written and sometimes kept, since a branch on the data would often be mispredicted.
-        let mut push = |index: u32, value: f32, keep: bool| {
-            (indices[count], values[count]) = (index, value);
-            count += usize::from(keep);
-        };
-        for group in self.ramps.chunks(GROUP) {
-            let (mut reached, mut stride) = ([0; GROUP], group[0].edges.len().div_ceil(2));
-            while stride > 0 {
-                for (ramps, reached) in group.iter().zip(&mut reached) {
-                    let passes = ramps.edges[*reached + stride - 1] <= step[ramps.column];
-                    *reached += std::hint::select_unpredictable(passes, stride, 0);
-                }
-                stride /= 2;
-            }
-            for (ramps, reached) in group.iter().zip(reached) {
-                let (x, interval) = (step[ramps.column], &ramps.intervals[reached]);
-                push(interval.ones, 1.0, interval.ones > 0);
-                let mut rise = |ramp: &Ramp| {
-                    let height = (x - ramp.lower) * ramp.slope;
-                    push(ramp.input, if height < 1.0 { height } else { 1.0 }, height > 0.0);
-                };
-                rise(&interval.rising);
-                interval.others.iter().for_each(rise);
-            }
-        }
-        for Categories { column, values, other } in &self.categories {
-            let x = step[*column];
-            let found = values.get(values.partition_point(|known| known.0 < x)).filter(|known| known.0 == x);
-            push(found.map_or(*other, |known| known.1), 1.0, true);
-        }
+        let mut entries = Entries { values: &mut values[..indices.len()], indices, count: 0 };
+        self.ramp_edges.search(
+            self.isa,
+            step,
+            #[inline(always)]
+            |x, place| {
+                let Interval { ones, rising, others } = &self.intervals[place];
+                entries.push(*ones, 1.0, *ones > 0);
+                entries.rise(rising, x);
+                others.clone().for_each(|at| entries.rise(&self.overlapping[at as usize], x));
+            },
+        );
+        self.category_edges.search(
+            self.isa,
+            step,
+            #[inline(always)]
+            |x, place| {
+                let Category { value, input, other } = self.categories[place];
+                entries.push(std::hint::select_unpredictable(value == x, input, other), 1.0, true);
+            },
+        );
         for &(column, input) in &self.missing {
-            push(input, 1.0, step[column].is_nan());
+            entries.push(input, 1.0, step[column].is_nan());
         }
-        count
+        entries.count
     }
 }
 
-impl Ramps {
-    /// Appends the column's running sums to `sums`, whose indices count from `width`.
-    fn new(column: usize, mut ramps: Vec<Ramp>, width: usize, sums: &mut Vec<RunningSum>) -> Self {
-        ramps.sort_by(|a, b| a.upper.total_cmp(&b.upper));
-        let first = width + sums.len();
-        sums.extend(ramps.iter().enumerate().map(|(at, ramp)| RunningSum { input: ramp.input, continues: at > 0 }));
-        let mut edges: Vec<f32> = ramps.iter().flat_map(|ramp| [ramp.lower, ramp.upper]).collect();
-        edges.sort_by(f32::total_cmp);
-        edges.dedup();
-        let from = |edge: f32| {
-            let complete = ramps.partition_point(|ramp| ramp.upper <= edge);
-            let mut rising = ramps[complete..].iter().copied().filter(|ramp| ramp.lower <= edge);
-            let ones = if complete == 0 { 0 } else { (first + complete - 1) as u32 };
-            Interval { ones, rising: rising.next().unwrap_or_default(), others: rising.collect() }
-        };
-        // A missing value reaches no edge.
-        let intervals = [f32::NAN].iter().chain(&edges).map(|&edge| from(edge)).collect();
-        Self { column, edges, intervals }
+impl Ramp {
+    /// The least value at which it is above 0, with denormals counted as 0. Whole numbers lie on the lower edges of narrow
+    /// ramps, and so fall into intervals that have no overlapping ones.
+    fn start(&self) -> f32 {
+        if self.lower == 0.0 { f32::MIN_POSITIVE.min(self.upper) } else { self.lower.next_up() }
+    }
+}
+
+/// Ascending and distinct.
+fn edges(ramps: &[Ramp], lower: impl Fn(&Ramp) -> f32) -> Vec<f32> {
+    let mut edges: Vec<f32> = ramps.iter().flat_map(|ramp| [lower(ramp), ramp.upper]).collect();
+    edges.sort_by(f32::total_cmp);
+    edges.dedup();
+    edges
+}
+
+struct Entries<'a> {
+    indices: &'a mut [u32],
+    values: &'a mut [f32],
+    count: usize,
+}
+
+impl Entries<'_> {
+    /// An entry is always written and sometimes kept, since a branch on the data would often be mispredicted.
+    #[inline(always)]
+    fn push(&mut self, index: u32, value: f32, keep: bool) {
+        (self.indices[self.count], self.values[self.count]) = (index, value);
+        self.count += usize::from(keep);
+    }
+
+    #[inline(always)]
+    fn rise(&mut self, ramp: &Ramp, x: f32) {
+        let height = (x - ramp.lower) * ramp.slope;
+        self.push(ramp.input, if height < 1.0 { height } else { 1.0 }, height > 0.0);
     }
 }
