@@ -10,7 +10,8 @@
 #   cores       two threads, and two ranks, against one
 #   link        the cost model against a rate-limited link, and its projection for a cluster
 # Parts that start Spark:
-#   job         raw files to a test score, with the defaults, against XGBoost and LightGBM (peer/trees.py)
+#   job         raw files to a test score, with the defaults, against LightGBM at its quickest (peer/curve.py) and
+#               XGBoost on Spark (peer/spark_trees.py)
 #   score       predict on 100, a million and ten million flows, against peer/score.py; then through Spark, and serve.
 #               It keeps its models and rows in target/bench-score (takes 2 GB there, and as much in TMPDIR)
 #   spark       rows a second on two ranks, against peer/distributor.py
@@ -32,8 +33,10 @@
 #   --no-peer       leave the peers out
 #   --json          print JSON instead
 # Options of job:
-#   --sets LIST     some of flows,covertype,adult, from FIRESTEEL_DATA (default: flows)
+#   --sets LIST     some of flows,luflow,covertype,otto,adult, from FIRESTEEL_DATA (default: flows)
 #   --files LIST    your own training, validation and test files, with --label NAME and perhaps --drop LIST
+#   --trees LIST    LightGBM's rates and leaves to try (default: 0.2x64,0.4x64,0.3x31,0.2x255)
+#   --no-spark-trees  leave XGBoost on Spark out, which takes the longest
 #   --plot FILE     where the plot of accuracy against seconds goes (default: results/bench-job.svg)
 source "$(dirname "$0")/../lib/common.sh"
 source "$ROOT/scripts/lib/fetch.sh"

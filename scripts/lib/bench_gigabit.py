@@ -10,7 +10,7 @@ from pathlib import Path
 
 SEEDS = (1, 2, 3)
 PORTS = (47000, 47001)
-CASES = [("loopback", []), ("1 Gbit/s", []), ("1 Gbit/s", ["network.local_steps=8"])]
+CASES = [("loopback", []), ("1 Gbit/s", []), ("1 Gbit/s", ["network.local_steps=1"])]
 
 
 def tc(line: str) -> None:

@@ -1,6 +1,7 @@
 //! The program behind `./run.sh bench`, whose script holds the usage. Whatever is compared is measured in turn, several
 //! times, so that a change in the machine's speed falls on both sides.
 
+mod curve;
 mod engine_parts;
 mod job_part;
 mod link;

@@ -27,6 +27,9 @@ pub struct Plan {
     pub files: Vec<String>,
     pub label: Option<String>,
     pub drop: String,
+    /// LightGBM's rates and leaves.
+    pub trees: Vec<(f64, usize)>,
+    pub spark_trees: bool,
     pub plot: PathBuf,
 }
 
@@ -62,6 +65,8 @@ impl Plan {
             files: Vec::new(),
             label: None,
             drop: String::new(),
+            trees: vec![(0.2, 64), (0.4, 64), (0.3, 31), (0.2, 255)],
+            spark_trees: true,
             plot: "results/bench-job.svg".into(),
         };
         while let Some(argument) = arguments.next() {
@@ -81,6 +86,15 @@ impl Plan {
                 "--files" => plan.files = value()?.split(',').map(String::from).collect(),
                 "--label" => plan.label = Some(value()?),
                 "--drop" => plan.drop = value()?,
+                "--no-spark-trees" => plan.spark_trees = false,
+                "--trees" => {
+                    let setting = |text: &str| {
+                        let (rate, leaves) =
+                            text.split_once('x').ok_or("--trees takes a list such as 0.2x64,0.3x31")?;
+                        Ok((number(&argument, rate, 0.001, 1.0)?, number(&argument, leaves, 2, 4096)?))
+                    };
+                    plan.trees = value()?.split(',').map(setting).collect::<Result<_>>()?;
+                }
                 "--plot" => plan.plot = value()?.into(),
                 flag if flag.starts_with('-') => return Err(format!("there is no option {flag}: see --help").into()),
                 _ => plan.parts.push(argument),
