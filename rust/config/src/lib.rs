@@ -20,6 +20,7 @@ mod unused;
 use std::collections::BTreeMap;
 
 pub use check::nearest;
+use recipe::Difficulty;
 pub use reference::{generated, reference};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -111,11 +112,16 @@ impl Config {
 
     /// The sizes of the model to train, before the rows have been counted.
     pub fn sizes(&self) -> model::Sizes {
-        self.sizes_for(u64::MAX)
+        self.sizes_for(u64::MAX, Difficulty::Usual)
     }
 
-    pub fn sizes_for(&self, rows: u64) -> model::Sizes {
-        model::sizes(&self.model_params, &self.training, rows)
+    pub fn sizes_for(&self, rows: u64, difficulty: Difficulty) -> model::Sizes {
+        model::sizes(&self.model_params, &self.training, rows, difficulty)
+    }
+
+    /// Whether a pilot run is to find the [`Difficulty`] of this many rows of one time step.
+    pub fn wants_pilot(&self, rows: u64) -> bool {
+        model::wants_pilot(self, rows)
     }
 
     /// For the JVM, passwords included.
@@ -126,7 +132,7 @@ impl Config {
     /// With the defaults that depend on the model and the schedule written out.
     pub fn effective(&self) -> Self {
         let mut whole = self.clone();
-        let (few, many) = (self.sizes_for(0), self.sizes());
+        let (few, many) = (self.sizes_for(0, Difficulty::Usual), self.sizes());
         let mut sizes = model::ModelParams::from(many);
         // What the rows will decide stays open.
         sizes.dropout = sizes.dropout.filter(|_| few.dropout == many.dropout);
@@ -146,7 +152,12 @@ impl Config {
 
     /// A config file that gives this run again, with every default written out and every password hidden.
     pub fn to_yaml(&self) -> String {
-        let mut tree = self.effective().to_json();
+        let mut whole = self.effective();
+        if self.wants_pilot(u64::MAX) {
+            // Sizes that are written out would keep the pilot from running.
+            whole.model_params.clone_from(&self.model_params);
+        }
+        let mut tree = whole.to_json();
         secrets::take(&mut tree);
         serde_yaml::to_string(&tree).expect("JSON is YAML")
     }

@@ -3,7 +3,7 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::recipe::MANY_ROWS;
+use crate::recipe::{Difficulty, MANY_ROWS};
 use crate::registry::{Declaration, Family, ModelType};
 use crate::training::{Task, Training};
 use crate::{Config, Error, Result, nearest};
@@ -11,7 +11,8 @@ use crate::{Config, Error, Result, nearest};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct ModelParams {
-    /// Default: 64 for `rnn`, 256 for `lstm`, `transformer` and `mlp`, else 128.
+    /// Default: 64 for `rnn`, 256 for `lstm`, `transformer` and `mlp`, else 128. Unless it is set, a pilot run fits the
+    /// sizes of an `mlp` or a `gru` to the task, as docs/training.md tells.
     #[schemars(range(min = 2, max = 8192))]
     pub hidden_size: Option<usize>,
     /// Default: 2 for `rnn` and `mlp`, 6 for `transformer`, else 3.
@@ -30,7 +31,7 @@ pub struct ModelParams {
     /// A recurrent model reads its steps in both directions, on the `torch` engine. Default: false.
     pub bidirectional: Option<bool>,
     /// The networks in an `mlp`, which share nearly all their weights and whose answers are averaged.
-    /// Default: 4 on fewer than 40,000 rows, else 1.
+    /// Default: 4 on fewer than 40,000 rows, 8 where a pilot run finds the task noisy, else 1.
     #[schemars(range(min = 1, max = 64))]
     pub members: Option<usize>,
 }
@@ -61,9 +62,31 @@ impl From<Sizes> for ModelParams {
     }
 }
 
-pub(crate) fn sizes(blocks: &BTreeMap<String, ModelParams>, training: &Training, rows: u64) -> Sizes {
+/// Whether a pilot run is to find the [`Difficulty`] of this many single rows.
+pub(crate) fn wants_pilot(config: &Config, rows: u64) -> bool {
+    let sizes = |difficulty| config.sizes_for(rows, difficulty).hidden_size;
+    let training = &config.training;
+    rows >= MANY_ROWS
+        && training.classifies_under_muon()
+        && !training.novelty
+        && config.data_source.text_columns.is_empty()
+        && config.data_source.window.is_none()
+        && sizes(Difficulty::Easy) != sizes(Difficulty::Usual)
+}
+
+pub(crate) fn sizes(
+    blocks: &BTreeMap<String, ModelParams>,
+    training: &Training,
+    rows: u64,
+    difficulty: Difficulty,
+) -> Sizes {
     let Declaration { name, hidden_size, num_layers, dropout, family, .. } = training.model().declaration();
-    let (dropout, members) = if family == Family::FeedForward && rows < MANY_ROWS { (0.2, 4) } else { (dropout, 1) };
+    let (hidden_size, num_layers, dropout, members) = match (training.model(), difficulty) {
+        (ModelType::Mlp | ModelType::Gru, Difficulty::Easy) => (hidden_size / 2, 2, 0.03, 1),
+        (ModelType::Mlp, Difficulty::Noisy) => (hidden_size, num_layers, dropout, 8),
+        _ if family == Family::FeedForward && rows < MANY_ROWS => (hidden_size, num_layers, 0.2, 4),
+        _ => (hidden_size, num_layers, dropout, 1),
+    };
     // Noise before a ReLU shifts the mean of what follows. A class is none the worse for that, but a number is.
     let dropout = if family == Family::FeedForward && training.task == Task::Regression { 0.0 } else { dropout };
     let given = || [name, "default"].into_iter().filter_map(|name| blocks.get(name));

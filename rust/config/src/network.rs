@@ -19,9 +19,10 @@ pub struct Network {
     pub interface: Option<String>,
     /// `bf16` halves the bytes of gradients on the wire.
     pub precision: Precision,
-    /// Steps that each rank takes by itself before the ranks join their weights. For slow links: try 8.
+    /// Steps that each rank takes by itself before the ranks join their weights. Default: 1, or 8 or 16 for a
+    /// classifier under `muon` on 40,000 rows or more, where the link is measured and found slow.
     #[schemars(range(min = 1, max = 32))]
-    pub local_steps: u64,
+    pub local_steps: Option<u64>,
 }
 
 impl Default for Network {
@@ -32,7 +33,7 @@ impl Default for Network {
             ports: None,
             interface: None,
             precision: Precision::F32,
-            local_steps: 1,
+            local_steps: None,
         }
     }
 }

@@ -5,10 +5,22 @@ use serde::{Deserialize, Serialize};
 use crate::training::{Optimizer, Sampling, Schedule, Scheduler, Task, Training};
 
 /// Below this many training rows, a run is short whatever it does, and the danger is that it overfits.
-pub(crate) const MANY_ROWS: u64 = 40_000;
+pub const MANY_ROWS: u64 = 40_000;
+
+/// What a pilot run finds a task to be.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Difficulty {
+    /// A small network soon gets nearly every row right, so a larger one has little to gain.
+    Easy,
+    /// Also every task that has had no pilot.
+    #[default]
+    Usual,
+    /// Many rows stay wrong, and further passes learn the training rows by heart.
+    Noisy,
+}
 
 /// What the defaults follow.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Workload {
     /// The training rows of all ranks.
     pub rows: u64,
@@ -21,6 +33,7 @@ pub struct Workload {
     pub threads: usize,
     /// Whether the ranks take steps by themselves.
     pub local: bool,
+    pub difficulty: Difficulty,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -34,13 +47,17 @@ pub struct Recipe {
     pub weight_decay: f64,
     pub input_gains: bool,
     pub average_weights: bool,
+    /// Whether the run spares arithmetic: Muon takes fewer rounds, and sampling by loss begins within the first epoch. It
+    /// follows from the optimiser, the task and the rows, and is no setting.
+    #[serde(default)]
+    pub lean: bool,
 }
 
 impl Recipe {
     /// As `key.path=value`.
     pub fn settings(&self) -> Vec<String> {
         let serde_json::Value::Object(fields) = serde_json::json!(self) else { unreachable!("it is a struct") };
-        fields.iter().map(|(key, value)| format!("training.{key}={value}")).collect()
+        fields.iter().filter(|(key, _)| *key != "lean").map(|(key, value)| format!("training.{key}={value}")).collect()
     }
 }
 
@@ -76,6 +93,7 @@ impl Training {
             weight_decay: self.weight_decay.unwrap_or(defaults.weight_decay),
             input_gains: self.input_gains.unwrap_or(defaults.input_gains),
             average_weights: self.average_weights.unwrap_or(defaults.average_weights),
+            lean: defaults.lean,
         }
     }
 
@@ -90,6 +108,7 @@ impl Training {
             weight_decay,
             input_gains,
             average_weights,
+            lean: _,
         } = recipe;
         (self.optimizer, self.sampling, self.epochs) = (Some(optimizer), Some(sampling), Some(epochs));
         (self.batch_size, self.learning_rate) = (Some(batch_size), Some(learning_rate));
@@ -108,11 +127,19 @@ impl Training {
             weight_decay: 0.01,
             input_gains: false,
             average_weights: false,
+            lean: false,
         }
     }
 
+    /// Whether a classifier trains under Muon, which is what the defaults for many rows were measured with.
+    pub fn classifies_under_muon(&self) -> bool {
+        self.task == Task::Classification && !self.is_tuned_for_adamw() && self.optimizer != Some(Optimizer::Adamw)
+    }
+
     /// For a new run. docs/training.md tabulates the result.
-    pub fn recipe(&self, Workload { rows, documents, windows, ranks, threads, local }: Workload) -> Recipe {
+    pub fn recipe(&self, workload: Workload) -> Recipe {
+        let Workload { rows, documents, windows, ranks, threads, local, difficulty } = workload;
+        let (easy, noisy) = (difficulty == Difficulty::Easy, difficulty == Difficulty::Noisy);
         if self.is_tuned_for_adamw() {
             return self.over(self.fixed_defaults());
         }
@@ -120,8 +147,8 @@ impl Training {
         // Few windows come from very few series, and Muon soon knows each by its noise.
         let muon = self.optimizer.map_or(many || !(regression && windows), |chosen| chosen == Optimizer::Muon);
         // A number's error never vanishes, so no row can be spared, and its noise stays in the last weights.
-        let sampling =
-            self.sampling.unwrap_or(if muon && many && !regression { Sampling::Loss } else { Sampling::Uniform });
+        let lean = many && self.classifies_under_muon();
+        let sampling = self.sampling.unwrap_or(if lean && !noisy { Sampling::Loss } else { Sampling::Uniform });
 
         // More rows can feed larger steps, and only large steps pay for an all-reduce and for Muon's own arithmetic.
         let usual = ((0.1 * rows.sqrt()).round() as usize * 16).clamp(32, 16_384);
@@ -137,10 +164,12 @@ impl Training {
         // A network soon tells documents apart by their rare words, and learns no more.
         let (least_steps, least_passes) = if documents { (180.0, 8.0) } else { (800.0, 16.0) };
         let passes_for_few = f64::clamp(least_steps / epoch_steps, least_passes, 80.0);
+        let least_walks = if lean && easy { 5.0 } else { 8.0 };
         let scarcity = 140_000.0 / rows;
-        let walks_for_many = (18.0 * scarcity.powf(if scarcity > 1.0 { 0.85 } else { 0.25 })).clamp(8.0, 40.0);
+        let walks_for_many = (18.0 * scarcity.powf(if scarcity > 1.0 { 0.85 } else { 0.25 })).clamp(least_walks, 40.0);
         let epochs = match (many, sampling) {
             (false, _) => passes_for_few,
+            (true, _) if noisy => NOISY_EPOCHS,
             (true, Sampling::Uniform) if muon => walks_for_many / 2.0,
             (true, _) => walks_for_many,
         };
@@ -151,21 +180,22 @@ impl Training {
         }
 
         let cycles = matches!(self.schedule(), Schedule::OneCycle { .. });
-        let rate =
-            self.model().declaration().muon_rate * (1e6 / rows).powf(0.125).min(1.0) / if cycles { 1.0 } else { 3.0 };
+        let peak = self.model().declaration().muon_rate * if easy { EASY_RATE } else { 1.0 };
+        let rate = peak * (1e6 / rows).powf(0.125).min(1.0) / if cycles { 1.0 } else { 3.0 };
         let floor = self.scheduler.min_lr.unwrap_or(0.0);
         let learning_rate = self.learning_rate.unwrap_or(rounded(rate, 1e4).max(floor));
         let passes = if sampling == Sampling::Loss { 1.0 + DRAWN_SHARE * (epochs as f64 - 1.0) } else { epochs as f64 };
-        let whole_decay = if regression { 2.0 * WHOLE_DECAY } else { WHOLE_DECAY };
+        let whole_decay = WHOLE_DECAY * if regression { 2.0 } else { 1.0 } * if easy { EASY_DECAY } else { 1.0 };
         let weight_decay = rounded((whole_decay / (learning_rate * passes * epoch_steps)).clamp(0.01, 0.5), 100.0);
         // On many rows the rate's fall to zero does what the average would, without a second validation.
-        let average_weights = !many || regression;
+        let average_weights = !many || regression || noisy;
         self.over(Recipe {
             optimizer: Optimizer::Muon,
             learning_rate,
             weight_decay,
             input_gains: true,
             average_weights,
+            lean,
             ..plain
         })
     }
@@ -177,6 +207,10 @@ const THREAD_ROWS: usize = 64;
 const DRAWN_SHARE: f64 = 0.25;
 /// The peak rate times the weight decay times the steps, so that a run of any length forgets its start as fully.
 const WHOLE_DECAY: f64 = 3.0;
+/// The narrow network of an easy task has no room to overfit, so it takes a higher rate and less decay.
+const EASY_RATE: f64 = 10.0 / 7.0;
+const EASY_DECAY: f64 = 2.0 / 3.0;
+const NOISY_EPOCHS: f64 = 10.0;
 
 fn rounded(value: f64, per_unit: f64) -> f64 {
     (value * per_unit).round() / per_unit

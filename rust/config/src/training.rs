@@ -20,11 +20,15 @@ pub struct Training {
     /// that names `learning_rate` or a `scheduler`, and for regression on fewer than 40,000 windows.
     pub optimizer: Option<Optimizer>,
     /// `loss` trains on a row with a chance that follows its last error; `uniform` trains on every row in every epoch.
-    /// Default: `loss` for classification under `muon` from 40,000 rows, else `uniform`.
+    /// Default: `loss` for classification under `muon` from 40,000 rows, unless the task is noisy; else `uniform`.
     pub sampling: Option<Sampling>,
     /// Walks over the training rows. 0 evaluates the weights of `init_from`. Default: by the number of rows.
     #[schemars(range(max = 100_000))]
     pub epochs: Option<usize>,
+    /// Seconds that the job may take, from its start to its results. A run that would take longer goes through its
+    /// schedule faster, and ends on time with a finished model.
+    #[schemars(range(min = 1, max = 31_536_000))]
+    pub time_limit: Option<f64>,
     /// The rows in one rank's step. A rank spreads its rows evenly over an epoch's steps. Default: by the number of rows,
     /// ranks and threads.
     #[schemars(range(min = 1, max = 1_048_576))]
@@ -41,7 +45,7 @@ pub struct Training {
     /// Cores that a rank uses. Default: its share of its executor's cores, or `spark.task.cpus` if that is above 1.
     #[schemars(range(min = 1, max = 1024))]
     pub threads: Option<usize>,
-    /// The rate of both optimisers, or its peak under `one_cycle`. Default under `muon`: 0.007, less for the
+    /// The rate of both optimisers, or its peak under `one_cycle`. Default under `muon`: 0.007; 0.01 for an easy task; less for the
     /// Transformer and for millions of rows. Under `adamw`: 0.003 with `one_cycle`; 0.001 otherwise, and for the Transformer.
     pub learning_rate: Option<f64>,
     /// Decoupled weight decay. Default: by the length of the run under `muon`, and 0.01 under `adamw`.
@@ -58,7 +62,7 @@ pub struct Training {
     /// weights include it. Default: true under `muon`.
     pub input_gains: Option<bool>,
     /// Keeps a moving average of the weights, and takes it for the model where it does better on validation rows.
-    /// Default: true for regression, and under `muon` below 40,000 rows.
+    /// Default: true for regression, and under `muon` below 40,000 rows or for a noisy task.
     pub average_weights: Option<bool>,
     /// The validation figure that picks the best model. The lower loss wins a tie. Regression goes by the loss.
     pub best_metric: Metric,
@@ -99,6 +103,7 @@ impl Default for Training {
             optimizer: None,
             sampling: None,
             epochs: None,
+            time_limit: None,
             batch_size: None,
             accumulation_steps: 1,
             num_processes: None,

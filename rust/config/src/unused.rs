@@ -34,7 +34,7 @@ impl Config {
         }
 
         let model = self.training.model_type.as_str();
-        let usual = sizes(&Default::default(), &self.training, 0);
+        let usual = sizes(&Default::default(), &self.training, 0, Default::default());
         let family = self.training.model().declaration().family;
         for (block, given) in self.model_params.iter().filter(|(block, _)| *block == model || *block == "default") {
             let ModelParams { num_heads, dim_feedforward, bidirectional, members, .. } = *given;
@@ -90,7 +90,7 @@ impl Config {
         }
         if self.training.num_processes == Some(1) {
             let Network { precision, local_steps, .. } = self.network;
-            let keys = [("precision", precision == Precision::Bf16), ("local_steps", local_steps > 1)];
+            let keys = [("precision", precision == Precision::Bf16), ("local_steps", local_steps > Some(1))];
             name("network", &keys, "there is one rank");
         }
         for (profile, keys) in &self.profiles {

@@ -115,7 +115,7 @@ fn the_saved_config_gives_the_same_run() {
     for file in [TODAY, ""] {
         let config = parse(file, &[]).unwrap();
         let again = parse(config.to_yaml(), &[]).unwrap();
-        let work = Workload { rows: 5000, documents: false, windows: false, ranks: 2, threads: 1, local: false };
+        let work = Workload { rows: 5000, ranks: 2, threads: 1, ..Workload::default() };
         assert_eq!((again.sizes(), again.training.recipe(work)), (config.sizes(), config.training.recipe(work)));
         assert_eq!(again.training.schedule(), config.training.schedule());
         assert_eq!(again.to_yaml(), config.to_yaml());

@@ -1,5 +1,5 @@
 use firesteel_config::Config;
-use firesteel_config::recipe::{Recipe, Workload};
+use firesteel_config::recipe::{Difficulty, Recipe, Workload};
 use firesteel_config::training::{Optimizer, Sampling};
 
 fn config(settings: &[&str]) -> Config {
@@ -14,7 +14,7 @@ fn recipe(settings: &[&str], rows: u64, ranks: usize) -> Recipe {
         windows: false,
         ranks,
         threads: 1,
-        local: false,
+        ..Workload::default()
     })
 }
 
@@ -43,14 +43,13 @@ fn a_config_that_names_a_rate_or_a_scheduler_keeps_its_recipe_unless_it_asks_oth
 fn what_is_set_wins_whatever_the_rows() {
     for chosen in [recipe(&[], 300, 1), recipe(&[], 50_000_000, 12), recipe(&["optimizer=adamw"], 99_000, 2)] {
         let again = Config::parse(&[], &chosen.settings()).unwrap();
-        assert!([10, 70_000, 1 << 30].into_iter().all(|rows| again.training.recipe(Workload {
-            rows,
-            documents: true,
-            windows: true,
-            ranks: 5,
-            threads: 9,
-            local: false
-        }) == chosen));
+        assert!([10, 70_000, 1 << 30].into_iter().all(|rows| {
+            again
+                .training
+                .recipe(Workload { rows, documents: true, windows: true, ranks: 5, threads: 9, ..Workload::default() })
+                .settings()
+                == chosen.settings()
+        }));
     }
 }
 
@@ -59,7 +58,7 @@ fn the_batch_grows_with_the_cores_but_leaves_steps_enough() {
     let batch = |rows, ranks, threads| {
         config(&[])
             .training
-            .recipe(Workload { rows, documents: false, windows: false, ranks, threads, local: false })
+            .recipe(Workload { rows, documents: false, windows: false, ranks, threads, ..Workload::default() })
             .batch_size
     };
     assert_eq!(batch(150_000, 1, 2), batch(150_000, 1, 1));
@@ -81,9 +80,32 @@ fn regression_trains_on_every_row_and_few_windows_get_adamw() {
             windows,
             ranks: 1,
             threads: 2,
-            local: false,
+            ..Workload::default()
         });
         assert_eq!((found.optimizer, found.sampling, found.average_weights), (optimizer, Sampling::Uniform, true));
     }
     assert_eq!(regression.sizes().dropout, 0.0);
+}
+
+#[test]
+fn a_pilot_runs_only_where_the_width_is_open_and_what_is_set_wins_over_it() {
+    assert!(config(&[]).wants_pilot(40_000) && !config(&[]).wants_pilot(39_999));
+    for setting in ["model_type=lstm", "optimizer=adamw", "learning_rate=0.01", "task=regression"] {
+        assert!(!config(&[setting]).wants_pilot(1 << 20), "{setting}");
+    }
+    let with = |setting: &str| Config::parse(b"training: {model_type: mlp}", &[setting.to_owned()]).unwrap();
+    assert!(!with("model_params.default.hidden_size=256").wants_pilot(1 << 20));
+    let deep = with("model_params.mlp.num_layers=5");
+    let [easy, usual, noisy] =
+        [Difficulty::Easy, Difficulty::Usual, Difficulty::Noisy].map(|found| deep.sizes_for(50_000, found));
+    assert!(easy.hidden_size < usual.hidden_size && noisy.members > usual.members && easy.num_layers == 5);
+    assert!(Config::parse(deep.to_yaml().as_bytes(), &[]).unwrap().wants_pilot(50_000));
+}
+
+#[test]
+fn only_a_classifier_under_muon_on_many_rows_is_lean() {
+    assert!(recipe(&[], 40_000, 1).lean && !recipe(&[], 39_999, 1).lean);
+    for setting in ["optimizer=adamw", "learning_rate=0.01", "task=regression"] {
+        assert!(!recipe(&[setting, "sampling=loss"], 1 << 20, 1).lean, "{setting}");
+    }
 }

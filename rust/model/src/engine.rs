@@ -99,7 +99,7 @@ pub trait Engine: Send {
     /// Takes the weights that later calls compute with. Call it again whenever they change.
     fn load(&mut self, parameters: &[f32]) -> Result<()>;
 
-    /// Like `load`, but only `backward` on rows of at most `max_steps` steps may follow, so dead weights can be skipped.
+    /// Like `load`, but only calls on rows of at most `max_steps` steps may follow, so dead weights can be skipped.
     fn load_live(&mut self, parameters: &[f32], _max_steps: usize) -> Result<()> {
         self.load(parameters)
     }

@@ -52,6 +52,25 @@ impl Rows {
         self.weights.push(from.weights[row]);
     }
 
+    /// Drops the rows that are not among `kept`, which ascends.
+    pub fn keep(&mut self, kept: &[usize]) {
+        let mut end = 0;
+        for (to, &row) in kept.iter().enumerate() {
+            // Only starts before this row's have been overwritten.
+            let span = self.span(row);
+            self.values.copy_within(span.clone(), end);
+            self.indices.iter_mut().for_each(|indices| indices.copy_within(span.clone(), end));
+            (self.starts[to], self.labels[to], self.weights[to]) = (end as u32, self.labels[row], self.weights[row]);
+            end += span.len();
+        }
+        self.starts.truncate(kept.len());
+        self.starts.push(end as u32);
+        self.values.truncate(end);
+        self.indices.iter_mut().for_each(|indices| indices.truncate(end));
+        self.labels.truncate(kept.len());
+        self.weights.truncate(kept.len());
+    }
+
     /// Equal for rows with equal features.
     pub fn hash(&self, row: usize) -> u64 {
         let indices = self.indices.as_ref().map(|indices| &indices[self.span(row)]);

@@ -88,7 +88,10 @@ fn on_copies(outcome: &Outcome, context: &Context) -> Option<String> {
         true => " To keep copies in one split, set data_source.split=distinct.",
         false => "",
     };
-    Some(format!("{} of {rows} also occur in training, where memory is enough. {rest}{remedy}", percent(copies.share, 1)))
+    Some(format!(
+        "{} of {rows} also occur in training, where memory is enough. {rest}{remedy}",
+        percent(copies.share, 1)
+    ))
 }
 
 /// The share of the test rows that guessing gets wrong.

@@ -2,18 +2,19 @@
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub use firesteel_collective::Listener;
 use firesteel_collective::{Options, Ring, Wire};
 use firesteel_config::Config;
+use firesteel_config::recipe::Difficulty;
 use firesteel_config::training::{Engine as Choice, Precision};
 use firesteel_score::engines::{self, Device};
 use firesteel_train::assess::{Alarm, Assessor, Benign, Probe};
 use firesteel_train::encoder::Encoder;
 use firesteel_train::feed::{Batcher, BlockSize, Blocks, Rows, Shards, Split};
-use firesteel_train::fit::{Fitted, Identity, Journal, Run, fit};
-use firesteel_train::network::ModelSpec;
+use firesteel_train::fit::{Fitted, Identity, Journal, Pilot, Run, fit, saved_model};
+use firesteel_train::network::{Family, ModelSpec};
 use firesteel_train::objective::{self, Assessed};
 use firesteel_train::outcome::{Metrics, Outcome};
 use firesteel_train::step::Pool;
@@ -47,6 +48,8 @@ pub struct Plan {
     /// Depends on the rows, and not on how they were sharded.
     fingerprint: String,
     max_steps: usize,
+    /// What `training.time_limit` leaves for this attempt's training and test.
+    seconds: Option<f64>,
     /// For training, validation and test: the rows of every rank, and this rank's blocks.
     rank_rows: [Vec<u64>; 3],
     blocks: [Vec<Block>; 3],
@@ -104,6 +107,7 @@ pub fn run(
     cancel: Arc<AtomicBool>,
 ) -> Result<Finished> {
     let (training, network) = (&plan.config.training, &plan.config.network);
+    let deadline = plan.seconds.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds.max(0.0)));
     let timeout = Duration::from_secs_f64(network.timeout_seconds);
     let options =
         Options { secret: plan.secret.clone().into(), attempt: plan.attempt, encrypt: plan.encrypt, timeout, cancel };
@@ -112,8 +116,7 @@ pub fn run(
     let stored = plan.card.as_deref().map(Card::parse).transpose()?;
     let encoder = Encoder::from_json(&plan.encoder.to_string())?;
     let labels = plan.classes.len() + plan.unseen_classes.len();
-    let spec = stored.as_ref().map_or_else(|| plan.spec(encoder.width(), weights), |card| card.model.clone());
-    let layout = firesteel_torch::layout(&spec)?;
+    let inputs = encoder.width();
     let objective = match &stored {
         Some(card) => objective::of_model(card.model.task, card.alarm.clone()),
         None => {
@@ -126,6 +129,16 @@ pub fn run(
     let shards = &mut Shards::new(&source, sizes, plan.rank_rows.clone(), plan.budget_bytes);
     let device = Device { pool: Pool::new(plan.threads), gpu: plan.gpu };
     let batcher = &mut Batcher::new(encoder, device.pool.clone());
+    let (spec, difficulty) = match &stored {
+        Some(card) => (card.model.clone(), Difficulty::Usual),
+        None => {
+            let has_members = training.model().declaration().family == Family::FeedForward;
+            let (objective, seed) = (&*objective, training.seed as u64);
+            let pilot = Pilot { objective, labels, seed, deadline, has_members, batcher, shards, ring };
+            plan.model(inputs, weights, host, pilot, &device)?
+        }
+    };
+    let layout = firesteel_torch::layout(&spec)?;
 
     let (parameters, mut outcome) = match stored.as_ref().zip(weights) {
         Some((card, weights)) => (engines::parameters(card, weights)?.1, plan.outcome(&spec)),
@@ -142,6 +155,8 @@ pub fn run(
                 max_steps: plan.max_steps,
                 wire,
                 local_steps: network.local_steps,
+                difficulty,
+                deadline,
                 unknown: plan.unknown,
                 text,
                 windows: plan.config.data_source.window.is_some(),
@@ -150,12 +165,16 @@ pub fn run(
                 shards,
                 ring,
             };
-            let Fitted { recipe, parameters, history, best_epoch, validation } = plan.train(run, weights, &device)?;
+            let Fitted { recipe, local_steps, parameters, history, best_epoch, validation } =
+                plan.train(run, weights, &device)?;
             let mut settings = recipe.settings();
             settings
                 .extend(text.map(|text| format!("text.word_dropout={}", text.word_dropout_under(recipe.optimizer))));
             let block = format!("model_params.{}", spec.model_type);
-            settings.extend([format!("{block}.dropout={}", spec.dropout), format!("{block}.members={}", spec.members)]);
+            let ModelSpec { hidden_size, num_layers, dropout, members, .. } = spec;
+            let sizes = [("hidden_size", hidden_size), ("num_layers", num_layers), ("members", members)];
+            settings.extend(sizes.map(|(key, size)| format!("{block}.{key}={size}")));
+            settings.extend([format!("{block}.dropout={dropout}"), format!("network.local_steps={local_steps}")]);
             (parameters, Outcome { settings, history, best_epoch, validation, ..plan.outcome(&spec) })
         }
     };
@@ -191,16 +210,31 @@ pub fn run(
 }
 
 impl Plan {
-    /// Default sizes follow the number of rows, unless the `weights` to start from were trained on another number.
-    fn spec(&self, inputs: usize, weights: Option<&[u8]>) -> ModelSpec {
-        let for_rows = |rows| sizes::spec(&self.config, inputs, self.classes.len(), rows);
-        let own = for_rows(self.rank_rows[0].iter().sum());
-        let fits = |spec: &ModelSpec| {
-            let read = |file| firesteel_formats::read_weights(file, &firesteel_torch::layout(spec)?);
-            weights.is_some_and(|file| read(file).is_ok())
-        };
-        let others = [0, u64::MAX].map(|rows| ModelSpec { members: for_rows(rows).members, ..own.clone() });
-        others.into_iter().filter(|other| *other != own).find(fits).unwrap_or(own)
+    /// The sizes that the config leaves open are those of the checkpoints or of the `weights` to start from. Without
+    /// either, they follow the number of rows and the `pilot`.
+    fn model(
+        &self,
+        inputs: usize,
+        weights: Option<&[u8]>,
+        journal: &dyn Journal,
+        pilot: Pilot,
+        device: &Device,
+    ) -> Result<(ModelSpec, Difficulty)> {
+        let (config, rows) = (&self.config, self.rank_rows[0].iter().sum());
+        let of = |difficulty| sizes::spec(config, inputs, self.classes.len(), rows, difficulty);
+        let (mut spec, mut difficulty) = (of(Difficulty::Usual), Difficulty::Usual);
+        if let Some(saved) = saved_model(journal, pilot.ring)? {
+            spec = sizes::fitting(config, spec, rows, |spec| *spec == saved);
+        } else if let Some(file) = weights {
+            let read = |spec: &ModelSpec| firesteel_formats::read_weights(file, &firesteel_torch::layout(spec)?);
+            spec = sizes::fitting(config, spec, rows, |spec| read(spec).is_ok());
+        } else if self.max_steps == 1 && config.wants_pilot(rows) && pilot.shards.total(Split::Validation) > 0 {
+            let small = Pilot::spec(&spec);
+            let engine = engines::open(Choice::Fused, &small, pilot.batcher.encoder(), device, false)?;
+            difficulty = pilot.judge(&small, engine, device.pool.clone())?;
+            spec = of(difficulty);
+        }
+        Ok((spec, difficulty))
     }
 
     fn train(&self, run: Run, weights: Option<&[u8]>, device: &Device) -> Result<Fitted> {

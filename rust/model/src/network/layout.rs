@@ -2,9 +2,6 @@ use std::ops::Range;
 
 use crate::random::{Purpose, Random};
 
-/// Muon takes a taller matrix in nearly equal blocks of rows. Its cost grows with the cube of the shorter side, and
-/// blocks of this size learn as well as whole matrices.
-const BLOCK_ROWS: usize = 128;
 /// A wider matrix, such as that of hashed words, is a table of embeddings, and is left to AdamW.
 const MOST_COLUMNS: usize = 4096;
 
@@ -90,12 +87,13 @@ impl Layout {
         self.heads.iter().map(|&weight| [weight, weight + 1].map(|at| self.tensors[at].range.clone()))
     }
 
-    /// The range and the columns of each matrix that Muon takes, ascending.
-    pub fn hidden_matrices(&self) -> impl Iterator<Item = (Range<usize>, usize)> {
+    /// The range and the columns of each matrix that Muon takes, ascending. One of more than `block_rows` rows comes in
+    /// nearly equal blocks.
+    pub fn hidden_matrices(&self, block_rows: usize) -> impl Iterator<Item = (Range<usize>, usize)> {
         let hidden = self.tensors.iter().filter(|tensor| tensor.matrices > 0 && tensor.shape[1] <= MOST_COLUMNS);
-        hidden.flat_map(|tensor| {
+        hidden.flat_map(move |tensor| {
             let (rows, columns) = (tensor.shape[0] / tensor.matrices, tensor.shape[1]);
-            let blocks = rows.div_ceil(BLOCK_ROWS);
+            let blocks = rows.div_ceil(block_rows);
             let start = move |block: usize| {
                 tensor.range.start + (block / blocks * rows + block % blocks * rows / blocks) * columns
             };

@@ -15,7 +15,9 @@ pub fn render(outcome: &Outcome, context: &Context, quality: &Quality) -> Html {
     grave.extend(quality.grave.clone());
     let others = quality.test_rows.map_or_else(
         || vec!["There was no test set. Validation rows chose this model, so their figures flatter it.".into()],
-        |rows| [crate::shortcuts::warnings(outcome, context), left_out(context, rows), quality.cautions.clone()].concat(),
+        |rows| {
+            [crate::shortcuts::warnings(outcome, context), left_out(context, rows), quality.cautions.clone()].concat()
+        },
     );
     let boxed = |kind: &str, title: &str, items: &[String]| match items {
         [] => Html::default(),

@@ -127,7 +127,8 @@ mod tests {
     #[test]
     fn one_benign_class_taken_for_another_is_no_alarm() {
         let alarm = Alarm { benign: Benign::new([0, 2]).unwrap(), threshold: None };
-        let (mut odds, mut softmax, mut confusion) = (Odds::new(alarm.benign.clone()), Softmax::default(), Confusion::new(3));
+        let (mut odds, mut softmax, mut confusion) =
+            (Odds::new(alarm.benign.clone()), Softmax::default(), Confusion::new(3));
         for (truth, predicted) in [(0, 0), (0, 2), (2, 0), (2, 1), (1, 1), (1, 2)] {
             softmax.set(&[0, 1, 2].map(|class| f32::from(class == predicted)));
             odds.add(truth as u32, &softmax);

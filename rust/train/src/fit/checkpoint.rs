@@ -4,7 +4,8 @@
 //! buffers (f32), the rows' chances (u64), and the CRC-32 of everything before it. The buffers are the parameters, both
 //! moments, the best parameters if they differ, the averaged parameters if they are kept, and the inputs' gains.
 //!
-//! Version 1 has no recipe, no average, no gains and no chances.
+//! Version 1 has no recipe, no average, no gains and no chances. Version 2 has no lean recipe, and leaves the local
+//! steps to the config.
 
 use firesteel_config::recipe::Recipe;
 use serde::{Deserialize, Serialize};
@@ -15,7 +16,7 @@ use crate::outcome::Epoch;
 use crate::step::State;
 
 const MAGIC: &[u8; 16] = b"FIRESTEEL-CKPT\n\0";
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 
 /// What must be the same for a checkpoint to be this run's.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -47,6 +48,18 @@ pub(crate) struct Position {
     /// All its steps, where rows are drawn by loss.
     #[serde(default)]
     pub steps: u64,
+    /// How many of those steps an update takes at once. Above 1, its rows are screened. 0 counts as 1.
+    #[serde(default)]
+    pub stride: u64,
+    /// Under a lean recipe that draws by loss, the rows of each class that the first epoch has walked.
+    #[serde(default)]
+    pub class_rows: Vec<u64>,
+    /// The share of the schedule that `training.time_limit` has used up.
+    #[serde(default)]
+    pub spent: f64,
+    /// Steps that a rank takes by itself; 0 before version 3.
+    #[serde(default)]
+    pub local_steps: u64,
     pub sums: Sums,
     /// A digest of what decides which rows those steps took: seed, ranks, batch size and shards.
     pub order: u64,
@@ -211,8 +224,8 @@ mod tests {
     fn a_later_version_is_not_taken_for_damage() {
         let (_, mut file) = sample();
         file.truncate(file.len() - 4);
-        file[MAGIC.len()] = 3;
+        file[MAGIC.len()] = 4;
         file.extend(crc32fast::hash(&file).to_le_bytes());
-        assert_eq!(Checkpoint::read(&file), Err(Unreadable::Newer(3)));
+        assert_eq!(Checkpoint::read(&file), Err(Unreadable::Newer(4)));
     }
 }

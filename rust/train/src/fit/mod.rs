@@ -1,8 +1,12 @@
 //! The training loop of one rank. Every rank takes the same steps and the same decisions, from the same sums.
 
 mod checkpoint;
+mod clock;
+mod draw;
 mod epoch;
+mod link;
 mod pace;
+mod pilot;
 mod resume;
 mod schedule;
 
@@ -11,11 +15,14 @@ use std::time::Instant;
 
 pub use checkpoint::{Checkpoint, Identity};
 use checkpoint::{Position, Sums};
+use clock::{Limit, Recent};
 use firesteel_collective::{Ring, Wire};
-use firesteel_config::recipe::{Recipe, Workload};
+use firesteel_config::recipe::{Difficulty, Recipe, Workload};
 use firesteel_config::text::Text;
 use firesteel_config::training::{Optimizer, Sampling, Training};
 use pace::Pace;
+pub use pilot::Pilot;
+pub use resume::saved_model;
 use serde::Serialize;
 
 use crate::assess::Assessor;
@@ -25,7 +32,7 @@ use crate::network::Layout;
 use crate::objective::Assessed;
 use crate::outcome::{Epoch, Metrics};
 use crate::random::mix;
-use crate::step::{Pool, Settings, State, Stepper, agree};
+use crate::step::{Effort, Pool, Settings, State, Stepper, agree};
 use crate::{Error, Result};
 
 /// What rank 0 tells the driver. Epochs count from 1.
@@ -57,8 +64,11 @@ pub struct Run<'a, 'b> {
     /// Time steps in the longest training row.
     pub max_steps: usize,
     pub wire: Wire,
-    /// Steps that a rank takes by itself between exchanges.
-    pub local_steps: u64,
+    /// Steps that a rank takes by itself between exchanges, if the user has chosen them.
+    pub local_steps: Option<u64>,
+    pub difficulty: Difficulty,
+    /// When the test must have ended, under `training.time_limit`. Only rank 0's counts.
+    pub deadline: Option<Instant>,
     /// The class that is learnt from made-up rows, if any.
     pub unknown: Option<usize>,
     /// Where the rows are documents.
@@ -71,8 +81,28 @@ pub struct Run<'a, 'b> {
 }
 
 impl Run<'_, '_> {
-    fn is_local(&self) -> bool {
-        self.local_steps > 1 && self.ring.size() > 1
+    /// The recipe of a new run, and its local steps.
+    fn plan(&mut self, threads: usize) -> Result<(Recipe, u64)> {
+        let (training, ranks) = (self.training, self.ring.size());
+        let workload = Workload {
+            rows: self.shards.total(Split::Train),
+            documents: self.text.is_some(),
+            windows: self.windows,
+            ranks,
+            threads,
+            local: false,
+            difficulty: self.difficulty,
+        };
+        let together = training.recipe(workload);
+        let local_steps = match self.local_steps {
+            Some(chosen) => chosen,
+            None if ranks > 1 && together.lean => {
+                let tokens = together.batch_size * training.accumulation_steps * self.max_steps;
+                link::local_steps(self.ring, tokens.div_ceil(threads))?
+            }
+            None => 1,
+        };
+        Ok((training.recipe(Workload { local: local_steps > 1 && ranks > 1, ..workload }), local_steps))
     }
 
     /// A digest of what decides which rows each step takes.
@@ -92,11 +122,12 @@ impl Run<'_, '_> {
     }
 
     /// Those `saved`, if they are for these shards. Otherwise the next epoch trains on every row.
-    fn chances(&mut self, saved: &[u64]) -> Chances {
+    fn chances(&mut self, recipe: Recipe, class_rows: &[u64], saved: &[u64]) -> Chances {
         let (own, all) = self.chance_words();
         // A checkpoint takes two copies of all chances.
         self.shards.reserve(8 * (own.len() + 2 * all));
-        let mut chances = Chances::new(self.shards.rank_rows(Split::Train)[self.ring.rank()] as usize);
+        let mut chances = Chances::new(self.shards.rank_rows(Split::Train)[self.ring.rank()] as usize, recipe.lean);
+        chances.protect(class_rows);
         if saved.len() == all {
             chances.words().copy_from_slice(&saved[own]);
         }
@@ -106,6 +137,7 @@ impl Run<'_, '_> {
 
 pub struct Fitted {
     pub recipe: Recipe,
+    pub local_steps: u64,
     /// Those of the best epoch, as they are stored.
     pub parameters: Vec<f32>,
     pub history: Vec<Epoch>,
@@ -122,6 +154,8 @@ struct Trainer<'a, 'b> {
     stepper: Stepper,
     position: Position,
     best: Vec<f32>,
+    limit: Option<Limit>,
+    recent: Option<Recent>,
     saved_at: Instant,
     told_at: Instant,
 }
@@ -139,23 +173,18 @@ pub fn fit(mut run: Run, engine: Box<dyn Engine>, pool: Arc<Pool>, parameters: V
     let (recipe, position, mut state, best, saved) = match resume::newest(&mut run)? {
         Some((Checkpoint { position, state, best, chances, .. }, recipe)) => {
             let chances = if position.sharding == sharding { chances } else { Vec::new() };
-            (recipe, position, state, best, chances)
+            let local_steps = run.local_steps.unwrap_or(position.local_steps.max(1));
+            (recipe, Position { local_steps, ..position }, state, best, chances)
         }
         None => {
-            let recipe = training.recipe(Workload {
-                rows: run.shards.total(Split::Train),
-                documents: run.text.is_some(),
-                windows: run.windows,
-                ranks: run.ring.size(),
-                threads: pool.threads(),
-                local: run.is_local(),
-            });
-            (recipe, Position::default(), State::new(parameters.clone()), parameters, Vec::new())
+            let (recipe, local_steps) = run.plan(pool.threads())?;
+            let position = Position { local_steps, ..Position::default() };
+            (recipe, position, State::new(parameters.clone()), parameters, Vec::new())
         }
     };
     announce(training, recipe);
     let position = Position { order: run.order(recipe), sharding, ranks: run.ring.size(), ..position };
-    let chances = (recipe.sampling == Sampling::Loss).then(|| run.chances(&saved));
+    let chances = (recipe.sampling == Sampling::Loss).then(|| run.chances(recipe, &position.class_rows, &saved));
     drop(saved);
     if !recipe.average_weights {
         state.average = Vec::new();
@@ -165,16 +194,18 @@ pub fn fit(mut run: Run, engine: Box<dyn Engine>, pool: Arc<Pool>, parameters: V
     }
     let settings = Settings {
         optimizer: recipe.optimizer,
+        effort: if recipe.lean { Effort::lean(run.identity.model.hidden_size) } else { Effort::FULL },
         input_gains: recipe.input_gains,
         weight_decay: recipe.weight_decay as f32,
         gradient_clip: training.gradient_clip.map(|clip| clip as f32),
         wire: run.wire,
         max_steps: run.max_steps,
-        local: run.is_local(),
+        local: position.local_steps > 1 && run.ring.size() > 1,
         ..Settings::default()
     };
     let (stepper, now) = (Stepper::new(engine, run.layout, pool, state, settings)?, Instant::now());
-    Trainer { run, recipe, chances, stepper, position, best, saved_at: now, told_at: now }.finish()
+    Trainer { run, recipe, chances, stepper, position, best, limit: None, recent: None, saved_at: now, told_at: now }
+        .finish()
 }
 
 fn announce(training: &Training, recipe: Recipe) {
@@ -189,12 +220,21 @@ fn announce(training: &Training, recipe: Recipe) {
 }
 
 impl Trainer<'_, '_> {
+    fn is_local(&self) -> bool {
+        self.position.local_steps > 1 && self.run.ring.size() > 1
+    }
+
     fn finish(mut self) -> Result<Fitted> {
         let training = self.run.training;
+        self.start_clock()?;
         while self.position.history.len() < self.recipe.epochs {
             let (done, best) = (self.position.history.len(), self.position.best_epoch);
             if training.early_stopping_patience.is_some_and(|patience| done - best >= patience) {
                 log::info!("stopping early after epoch {done}: epoch {best} is still the best");
+                break;
+            }
+            if self.is_out_of_time() {
+                log::info!("training.time_limit has ended the run in epoch {done}");
                 break;
             }
             let learning_rate = self.train_epoch()?;
@@ -217,7 +257,14 @@ impl Trainer<'_, '_> {
         if best_epoch > 0 && history[best_epoch - 1].averaged {
             log::info!("the model is the average of the weights at epoch {best_epoch}, which did best on validation");
         }
-        Ok(Fitted { recipe, parameters: self.best, history, best_epoch, validation })
+        Ok(Fitted {
+            recipe,
+            local_steps: self.position.local_steps,
+            parameters: self.best,
+            history,
+            best_epoch,
+            validation,
+        })
     }
 
     fn validate(&mut self, averaged: bool) -> Result<(f64, Metrics)> {
@@ -256,7 +303,7 @@ impl Trainer<'_, '_> {
         let position = &mut self.position;
         let best = position.best_epoch == 0 || beats(&figures, &position.history[position.best_epoch - 1]);
         position.history.push(figures.clone());
-        position.step = 0;
+        (position.step, position.stride) = (0, 0);
         let epoch = position.history.len();
         if best {
             position.best_epoch = epoch;
@@ -264,8 +311,7 @@ impl Trainer<'_, '_> {
             self.best.copy_from_slice(if figures.averaged { &state.average } else { &state.parameters });
         }
         self.save()?;
-        let epochs = self.recipe.epochs;
-        let seconds_left = (epochs - epoch) as f64 * figures.seconds;
+        let (epochs, seconds_left) = (self.recipe.epochs, self.seconds_left(0.0));
         self.tell(&Event::Epoch { epoch, epochs, figures: &figures, best, seconds_left })
     }
 

@@ -1,6 +1,8 @@
 //! Which rows go into which step. Each rank spreads its rows evenly over an epoch's steps, so that no step is a small,
 //! noisy remainder. A rank with too few rows has empty batches.
 
+use std::ops::Range;
+
 pub(super) struct Pace {
     rank_rows: Vec<u64>,
     pub steps: u64,
@@ -22,8 +24,8 @@ impl Pace {
         (u128::from(self.rank_rows[rank]) * u128::from(step)).div_ceil(self.steps.into()) as u64
     }
 
-    pub fn rows(&self, rank: usize, step: u64) -> u64 {
-        self.before(rank, step + 1) - self.before(rank, step)
+    pub fn rows(&self, rank: usize, steps: &Range<u64>) -> u64 {
+        self.before(rank, steps.end) - self.before(rank, steps.start)
     }
 }
 
@@ -36,10 +38,12 @@ mod tests {
         for rank_rows in [vec![1], vec![0, 1, 1000], vec![256, 257], vec![5, 0], vec![1000; 3]] {
             let pace = Pace::new(&rank_rows, Pace::steps_for(&rank_rows, 128));
             for (rank, &rows) in rank_rows.iter().enumerate() {
-                assert_eq!((0..pace.steps).map(|step| pace.rows(rank, step)).sum::<u64>(), rows);
-                assert!((0..pace.steps).all(|step| pace.rows(rank, step) <= 128));
+                assert_eq!((0..pace.steps).map(|step| pace.rows(rank, &(step..step + 1))).sum::<u64>(), rows);
+                assert!((0..pace.steps).all(|step| pace.rows(rank, &(step..step + 1)) <= 128));
             }
-            assert!((0..pace.steps).all(|step| (0..rank_rows.len()).any(|rank| pace.rows(rank, step) > 0)));
+            assert!(
+                (0..pace.steps).all(|step| (0..rank_rows.len()).any(|rank| pace.rows(rank, &(step..step + 1)) > 0))
+            );
         }
     }
 }

@@ -1,13 +1,34 @@
 //! Chooses the checkpoint that a run goes on from.
 
+use firesteel_collective::Ring;
 use firesteel_config::recipe::Recipe;
 
-use super::Run;
 use super::checkpoint::{Checkpoint, Unreadable};
+use super::{Journal, Run};
+use crate::network::ModelSpec;
 use crate::step::agree;
 use crate::{Error, Result};
 
 const REMEDY: &str = "Resume with the data and the settings of the first run, or choose a new --output_dir";
+
+/// The model of the newest checkpoint that is whole. Every rank must call it.
+pub fn saved_model(journal: &dyn Journal, ring: &mut Ring) -> Result<Option<ModelSpec>> {
+    let mut saved = None;
+    for name in journal.checkpoints()? {
+        if let Ok(checkpoint) = Checkpoint::read(&journal.load(&name)?) {
+            saved = Some(checkpoint.identity.model);
+            break;
+        }
+    }
+    check_shared(ring, saved.is_some().into())?;
+    Ok(saved)
+}
+
+/// Replicas that start apart would stay apart.
+fn check_shared(ring: &mut Ring, found: u64) -> Result<()> {
+    let text = "the ranks see different checkpoints: put the results on storage that all executors share";
+    if agree(ring, found)? { Ok(()) } else { Err(Error::Invalid(text.into())) }
+}
 
 /// The newest checkpoint that is whole and whose place in the data means the same in this run, with the recipe to go
 /// on with: the checkpoint's own, but for what the user has set.
@@ -62,10 +83,6 @@ pub(super) fn newest(run: &mut Run) -> Result<Option<(Checkpoint, Recipe)>> {
         chosen = Some((checkpoint, recipe));
         break;
     }
-    // Replicas that start apart would stay apart.
-    if !agree(run.ring, chosen.as_ref().map_or(0, |(checkpoint, _)| checkpoint.state.steps))? {
-        let text = "the ranks see different checkpoints: put the results on storage that all executors share";
-        return Err(Error::Invalid(text.into()));
-    }
+    check_shared(run.ring, chosen.as_ref().map_or(0, |(checkpoint, _)| checkpoint.state.steps))?;
     Ok(chosen)
 }

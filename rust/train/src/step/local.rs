@@ -40,7 +40,7 @@ impl Stepper {
             let all_gains = Vec::from_iter(std::iter::once(0..gains.len()));
             let others = [
                 (first_moment, live, wire),
-                (second_moment, live, wire),
+                (second_moment, &self.adaptive, wire),
                 (average, live, Wire::F32),
                 (gains, &all_gains, Wire::F32),
             ];

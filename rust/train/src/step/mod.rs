@@ -21,6 +21,7 @@ pub use firesteel_config::training::Optimizer as OptimizerType;
 use firesteel_kernels::Isa;
 pub use firesteel_model::{FloatMode, Pool};
 pub use local::Join;
+pub use muon::Effort;
 use optimizer::{Optimizer, Update, carve, pieces, without};
 
 use crate::engine::{Batch, Engine, Noise, Targets, Verdict};
@@ -56,6 +57,7 @@ impl State {
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
     pub optimizer: OptimizerType,
+    pub effort: Effort,
     pub input_gains: bool,
     pub weight_decay: f32,
     /// The largest norm of the whole gradient, as in `clip_grad_norm_`.
@@ -74,6 +76,7 @@ impl Default for Settings {
         let (optimizer, wire, isa) = (OptimizerType::Adamw, Wire::F32, Isa::best());
         Self {
             optimizer,
+            effort: Effort::FULL,
             input_gains: false,
             weight_decay: 0.01,
             gradient_clip: None,
@@ -103,6 +106,8 @@ pub struct Stepper {
     /// Zero after each update.
     gradients: Vec<f32>,
     live: Vec<Range<usize>>,
+    /// The parts of `live` that have a second moment, which Muon's matrices have not.
+    adaptive: Vec<Range<usize>>,
     /// The pieces that the optimisers own: live ones, and dead ones with moments left from a run on longer rows.
     moving: Vec<Range<usize>>,
     /// The pieces that only decay.
@@ -131,7 +136,10 @@ impl Stepper {
         let mut dead = pieces(&without(&all, &live));
         dead.retain(|piece| piece.clone().all(|at| state.first_moment[at] == 0.0 && state.second_moment[at] == 0.0));
         let moving = without(&all, &dead);
+        let matrices = optimizer::matrices(&settings, layout, &moving).into_iter().map(|(range, _)| range);
+        let under_muon: Vec<_> = matrices.filter(|_| settings.optimizer == OptimizerType::Muon).collect();
         Ok(Self {
+            adaptive: without(&live, &under_muon),
             engine,
             loaded: Loaded::All,
             optimizers: optimizer::optimizers(&settings, layout, &moving),
@@ -158,9 +166,7 @@ impl Stepper {
             )));
         }
         let _mode = FloatMode::flush_denormals();
-        if self.loaded == Loaded::Average {
-            self.load_live()?;
-        }
+        self.live_engine()?;
         self.engine.backward(batch, targets, noise, &mut self.gradients)
     }
 
@@ -218,6 +224,19 @@ impl Stepper {
             self.loaded = wanted;
         }
         Ok(self.engine.as_mut())
+    }
+
+    /// The engine with the current weights, for rows no longer than those of training.
+    pub fn live_engine(&mut self) -> Result<&mut dyn Engine> {
+        if self.loaded == Loaded::Average {
+            let _mode = FloatMode::flush_denormals();
+            self.load_live()?;
+        }
+        Ok(self.engine.as_mut())
+    }
+
+    pub fn pool(&self) -> &Pool {
+        &self.pool
     }
 
     /// See [`Engine::encodes`].

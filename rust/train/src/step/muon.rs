@@ -1,5 +1,5 @@
-//! Muon (Jordan et al., 2024): a matrix moves along its Nesterov momentum, made nearly orthogonal. This is
-//! `torch.optim.Muon` with `adjust_lr_fn="match_rms_adamw"`, whose steps are as large as AdamW's at the same rate.
+//! Muon (Jordan et al., 2024): a matrix moves along its Nesterov momentum, made nearly orthogonal. With
+//! [`Effort::FULL`] this is `torch.optim.Muon` with `adjust_lr_fn="match_rms_adamw"`, whose steps are as large as AdamW's at the same rate.
 //!
 //! The momentum lies in `State::first_moment`. Threads take the matrices one by one. Ranks either all do every matrix,
 //! or each do some and sum the results, which costs a second all-reduce. Both ways give the same bits, so the first
@@ -18,13 +18,32 @@ use super::pointwise::vectorised;
 use super::{Pool, State, agree};
 use crate::Result;
 
-const MOMENTUM: f32 = 0.95;
-const ROUNDS: [[f32; 3]; 5] = [[3.4445, -4.775, 2.0315]; 5];
+/// How exactly Muon works. Its cost grows with the rounds, and with the square or the cube of a block's rows.
+#[derive(Clone, Copy, Debug)]
+pub struct Effort {
+    momentum: f32,
+    rounds: &'static [[f32; 3]],
+    pub(super) block_rows: usize,
+}
+
+impl Effort {
+    /// PyTorch's. Blocks of this size learn as well as whole matrices.
+    pub const FULL: Self = Self { momentum: 0.95, rounds: &[[3.4445, -4.775, 2.0315]; 5], block_rows: 128 };
+
+    /// For layers of `width` units. Each round is the quintic nearest to 1 on the range that the round before it leaves,
+    /// as in Polar Express (Amsel et al., 2025). Three take singular values from 0.005..1 to 0.49..1.51.
+    pub fn lean(width: usize) -> Self {
+        let rounds = &[[8.14003, -23.03675, 16.39668], [3.886205, -2.843153, 0.533313], [3.1736, -2.336622, 0.477825]];
+        Self { momentum: 0.9, rounds, block_rows: if width <= 128 { 64 } else { 128 } }
+    }
+}
+
 /// Steps that try the two ways of using the ranks in turn.
 const TRIALS: usize = 8;
 
 pub(super) struct Muon {
     isa: Isa,
+    effort: Effort,
     /// Of each matrix, ascending.
     ranges: Vec<Range<usize>>,
     columns: Vec<usize>,
@@ -47,9 +66,9 @@ struct Matrix<'a> {
 
 impl Muon {
     /// Takes each matrix's range and columns.
-    pub fn new(matrices: &[(Range<usize>, usize)], isa: Isa) -> Self {
+    pub fn new(matrices: &[(Range<usize>, usize)], isa: Isa, effort: Effort) -> Self {
         let (ranges, columns) = matrices.iter().cloned().unzip();
-        Self { isa, ranges, columns, buffers: Vec::new(), trials: Vec::new(), shared: None }
+        Self { isa, effort, ranges, columns, buffers: Vec::new(), trials: Vec::new(), shared: None }
     }
 
     pub fn ranges(&self) -> &[Range<usize>] {
@@ -97,9 +116,9 @@ impl Optimizer for Muon {
         let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
         pool.for_each(&mut self.buffers, |buffers| {
             while let Some(mut matrix) = next() {
-                matrix.look_ahead(update.clip);
+                matrix.look_ahead(update.clip, self.effort.momentum);
                 if matrix.is_own {
-                    buffers.run(self.isa, &ROUNDS, matrix.columns, matrix.direction);
+                    buffers.run(self.isa, self.effort.rounds, matrix.columns, matrix.direction);
                 } else {
                     matrix.direction.fill(0.0);
                 }
@@ -154,15 +173,15 @@ impl Matrix<'_> {
         short * short * (10 * short + 2 * long)
     }
 
-    fn look_ahead(&mut self, clip: f32) {
+    fn look_ahead(&mut self, clip: f32, kept: f32) {
         let values = self.direction.iter_mut().zip(&mut *self.momentum);
         vectorised(
             #[inline(always)]
             move || {
                 for (direction, momentum) in values {
                     let gradient = *direction * clip;
-                    *momentum += (gradient - *momentum) * (1.0 - MOMENTUM);
-                    *direction = gradient + (*momentum - gradient) * MOMENTUM;
+                    *momentum += (gradient - *momentum) * (1.0 - kept);
+                    *direction = gradient + (*momentum - gradient) * kept;
                 }
             },
         )

@@ -40,14 +40,19 @@ pub(super) trait Optimizer: Send {
     ) -> Result<()>;
 }
 
+/// The range and the columns of each hidden matrix within `moving`.
+pub(super) fn matrices(settings: &Settings, layout: &Layout, moving: &[Range<usize>]) -> Vec<(Range<usize>, usize)> {
+    let moves = |matrix: &Range<usize>| moving.iter().any(|all| all.start <= matrix.start && matrix.end <= all.end);
+    layout.hidden_matrices(settings.effort.block_rows).filter(|(range, _)| moves(range)).collect()
+}
+
 /// Optimisers that together own all of `moving`, which is sorted and disjoint.
 pub(super) fn optimizers(settings: &Settings, layout: &Layout, moving: &[Range<usize>]) -> Vec<Box<dyn Optimizer>> {
-    let moves = |matrix: &Range<usize>| moving.iter().any(|all| all.start <= matrix.start && matrix.end <= all.end);
-    let matrices: Vec<_> = layout.hidden_matrices().filter(|(range, _)| moves(range)).collect();
+    let matrices = matrices(settings, layout, moving);
     let all: Vec<Box<dyn Optimizer>> = match settings.optimizer {
         Choice::Adamw => vec![Box::new(AdamW::new(moving))],
         Choice::Muon => {
-            let muon = Muon::new(&matrices, settings.isa);
+            let muon = Muon::new(&matrices, settings.isa, settings.effort);
             vec![Box::new(AdamW::new(&without(moving, muon.ranges()))), Box::new(muon)]
         }
     };

@@ -124,6 +124,7 @@ private[firesteel] object Config extends ConfigLoading {
       optimizer: Option[String],
       sampling: Option[String],
       epochs: Option[Int],
+      timeLimit: Option[Double],
       batchSize: Option[Int],
       accumulationSteps: Int,
       numProcesses: Option[Int],
@@ -215,7 +216,7 @@ private[firesteel] object Config extends ConfigLoading {
       ports: Option[String],
       interface: Option[String],
       precision: String,
-      localSteps: Int
+      localSteps: Option[Int]
   ) extends Message
 
   final case class Mlflow(

@@ -1,9 +1,14 @@
 package firesteel.app
 
+import java.lang.management.ManagementFactory
+
+import scala.concurrent.duration._
+
 import firesteel.bridge.CommandLine
 import firesteel.monitor.MonitorCommand
 import firesteel.results.ResultFolder
 import firesteel.text.TextCommand
+import firesteel.train.Trainer
 import firesteel.{Arguments, Cleanup, FiresteelException, Json}
 import org.apache.spark.sql.SparkSession
 
@@ -22,7 +27,8 @@ object Main {
     val status =
       try {
         val words = sys.props.get(SecretArguments).fold(args.toSeq)(list => Json.strings(Json.parse(list)))
-        Cleanup.after(run(words))(SparkSession.getDefaultSession.foreach(_.stop()))
+        def began = Deadline.now - ManagementFactory.getRuntimeMXBean.getUptime.millis
+        Cleanup.after(Trainer.commandBegan.withValue(Some(began))(run(words)))(SparkSession.getDefaultSession.foreach(_.stop()))
         0
       } catch {
         case error: Throwable =>

@@ -15,6 +15,7 @@ private[firesteel] final case class Plan(
     @JsonDeserialize(contentAs = classOf[java.lang.Long]) unknown: Option[Long],
     fingerprint: String,
     maxSteps: Long,
+    seconds: Option[Double],
     rankRows: Seq[Seq[Long]],
     blocks: Seq[Seq[Plan.Block]],
     budgetBytes: Long,

@@ -6,6 +6,7 @@ import java.util.Base64
 import scala.annotation.tailrec
 import scala.collection.mutable
 import scala.concurrent.duration._
+import scala.util.DynamicVariable
 
 import com.fasterxml.jackson.databind.JsonNode
 import com.fasterxml.jackson.databind.node.ObjectNode
@@ -34,6 +35,7 @@ private[firesteel] final class Staged(val shards: Shards, val data: Prepared, ot
   */
 private[firesteel] final class Trainer(sc: SparkContext, job: Config, progress: Progress, owner: Option[Path])
     extends AutoCloseable {
+  private var began = Option(Trainer.commandBegan.value.getOrElse(Deadline.now))
   private val storage = new Storage(sc.hadoopConfiguration)
   private val start = job.training.initFrom.map(StoredModel.weightsAt(_, storage))
   private var current = Slots.plan(sc, job, progress)
@@ -124,6 +126,9 @@ private[firesteel] final class Trainer(sc: SparkContext, job: Config, progress: 
     val (data, shards) = (staged.data, staged.shards)
     val folder = kept.getOrElse(new Path(staging.folder, s"checkpoints-$attempts"))
     val checkpoints = new Checkpoints(folder.toString, storage, kept.flatMap(_ => data.decisions).map(_.json))
+    // The first fit's time includes the reading. Each further model of a comparison has its own.
+    val deadline = config.training.timeLimit.map(began.getOrElse(Deadline.now) + _.seconds - Trainer.Closing)
+    began = None
     val common = Plan(
       config = config.tree,
       card = card,
@@ -140,6 +145,7 @@ private[firesteel] final class Trainer(sc: SparkContext, job: Config, progress: 
       encrypt = Trainer.EncryptionSettings.exists(sc.getConf.getBoolean(_, false)),
       threads = slots.threads,
       // Each attempt, and each rank, fills in the rest.
+      seconds = None,
       rankRows = Nil,
       blocks = Nil,
       rank = 0,
@@ -155,7 +161,8 @@ private[firesteel] final class Trainer(sc: SparkContext, job: Config, progress: 
       awaitSlots(mayShrink = true)
       attempts += 1
       val dealt = sc.broadcast(shards.dealtTo(slots.ranks))
-      val plan = sc.broadcast(common.copy(rankRows = dealt.value.bySplit.map(_.map(_.rows))))
+      val seconds = deadline.map(_.timeLeft.toMillis / 1000.0)
+      val plan = sc.broadcast(common.copy(seconds = seconds, rankRows = dealt.value.bySplit.map(_.map(_.rows))))
       broadcasts ++= Seq[Broadcast[_]](dealt, plan)
       val exchange = new Exchange(new Path(staging.folder, s"attempt-$attempts").toString, storage)
       val task = new RankTask(config, plan, start, dealt, attempts, exchange, checkpoints, storage)
@@ -178,7 +185,13 @@ private[firesteel] final class Trainer(sc: SparkContext, job: Config, progress: 
   }
 }
 
-private object Trainer {
+private[firesteel] object Trainer {
+
+  /** When the process began, within a command. `training.time_limit` counts from then, or else from the fit's start. */
+  val commandBegan: DynamicVariable[Option[Deadline]] = new DynamicVariable(None)
+
+  /** What a time limit leaves for starting the ranks, writing the results and stopping Spark. */
+  private val Closing = 1.second
   private val MostAttempts = 4
 
   private val EncryptionSettings =

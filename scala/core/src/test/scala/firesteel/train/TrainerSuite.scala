@@ -197,6 +197,54 @@ class TrainerSuite extends AnyFunSuite with LocalSpark {
     assert(again.model.weights.sameElements(ensemble.model.weights))
   }
 
+  /** Leaves the sizes and the recipe to the run. */
+  private val Open =
+    Seq("model_params=null", "training={model_type: mlp, num_processes: 2, epochs: 1, importance_rows: 0}")
+
+  private def sizes(run: Trained) =
+    Seq("hidden_size", "members").map(key => Json.parse(run.model.card).get("model").get(key).asInt())
+
+  for (steps <- Seq(1, 5)) test(s"an easy task gets a narrow network and a screened first epoch: $steps local steps") {
+    val folder = scratch()
+    val settings = Open ++ Seq("training.batch_size=64", "training.checkpoint_seconds=0", s"network.local_steps=$steps")
+    def run() = trainOn(40000, 1, Some(folder), settings)
+    val whole = run()
+    assert(sizes(whole) == Seq(128, 1) && history(whole, "val_accuracy").head > 0.9)
+    assert(history(whole, "rows").head < 25000 && (history(whole, "train_accuracy").head - 0.96).abs < 0.02)
+    // Takes the run back into its first epoch.
+    Files.delete(files(folder).filter(_.toString.endsWith(".ckpt")).last)
+    val resumed = run()
+    assert(resumed.model.weights.sameElements(whole.model.weights))
+    assert(history(resumed, "train_loss") == history(whole, "train_loss"))
+
+    val file = Files.write(scratch().resolve("weights.safetensors"), whole.model.weights)
+    assert(sizes(trainOn(600, 1, None, Open :+ s"training.init_from=$file")) == Seq(128, 1))
+  }
+
+  test("noisy labels get an ensemble, whose saved settings give the run again") {
+    def run(settings: Seq[String]) = withTrainer(Open ++ settings :+ "model_params.mlp.num_layers=1") {
+      (trainer, config, _) =>
+        def flipped(rows: Int, seed: Int) = {
+          val all = Blobs.samples(rows, seed).zipWithIndex
+          spark.sparkContext.parallelize(all.map { case (row, at) => if (at % 4 == 0) row.copy(label = 0) else row }, 2)
+        }
+        val blobs = new Blobs(spark.sparkContext, 1) {
+          override val train: RDD[Sample] = flipped(40000, 1)
+          override val validation: RDD[Sample] = flipped(4000, 2)
+        }
+        trainer.fit(trainer.stage(blobs), config, None)
+    }
+    val first = run(Nil)
+    assert(sizes(first) == Seq(256, 8) && run(first.outcome.settings).model.weights.sameElements(first.model.weights))
+  }
+
+  test("a time limit hurries a run through its schedule, and one that leaves room changes nothing") {
+    val hurried = train("training.time_limit=4", "training.epochs=100000")
+    val rates = history(hurried, "learning_rate")
+    assert(rates.size < 100000 && rates.last < rates.max / 2 && history(hurried, "val_accuracy").max > 0.85)
+    assert(train("training.time_limit=86400").model.weights.sameElements(usual.model.weights))
+  }
+
   test("a plateau cuts the rate, and early stopping ends the run") {
     val stalled =
       Seq("training.learning_rate=1e-9", "training.epochs=9", "training.scheduler={patience: 0, factor: 0.5}")
