@@ -161,7 +161,11 @@ impl Builder {
             None => match &reading.missing_label {
                 None => batch.label(written, rules),
                 Some(class) => {
-                    let own = if written.text().is_some_and(|text| text.trim() == "-") { None } else { batch.label(written, rules) };
+                    let own = if written.text().is_some_and(|text| text.trim() == "-") {
+                        None
+                    } else {
+                        batch.label(written, rules)
+                    };
                     own.or_else(|| batch.label(Value::Text(class), rules))
                 }
             },

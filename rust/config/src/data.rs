@@ -180,7 +180,9 @@ impl DataSource {
             }
         }
         let fault = match (self.split, self.split_by.len()) {
-            (Split::Random | Split::Distinct, 1..) => Some("split_by needs data_source.split: set that to time or group"),
+            (Split::Random | Split::Distinct, 1..) => {
+                Some("split_by needs data_source.split: set that to time or group")
+            }
             (Split::Time, 2..) => Some("split_by must name one column, since data_source.split is time"),
             (Split::Group, 0) => Some("split_by is missing: name the columns that make a group, such as a host"),
             (Split::Time | Split::Group | Split::Distinct, _) if self.window.is_some() => {

@@ -107,10 +107,12 @@ private[app] object CalibrateCommand {
 
   /** A label may be the class's name or its index. */
   private def attacks(model: NeuralClassificationModel, benign: Seq[Int], config: Config): Any => Boolean = {
-    val (source, code) = (Json.parse(model.stored.encoder.json).path("source"), model.stored.encoder.coder(model.stored.classes))
+    val (source, code) =
+      (Json.parse(model.stored.encoder.json).path("source"), model.stored.encoder.coder(model.stored.classes))
     val cells = new Cells(Json.strings(source.path("missing_values")) ++ config.dataSource.missingValues)
     val patterns = config.dataSource.benignLabel.toSeq.flatten
-    value => cells.label(value).exists(label => !benign.contains(code(label)) && Benign.matching(patterns, Seq(label)).isEmpty)
+    value =>
+      cells.label(value).exists(label => !benign.contains(code(label)) && Benign.matching(patterns, Seq(label)).isEmpty)
   }
 
   /** Returns the benign rows. */

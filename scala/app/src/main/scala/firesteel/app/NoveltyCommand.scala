@@ -30,7 +30,11 @@ private[app] object NoveltyCommand {
             trainer.stage(Preparation.fromFiles(spark, config, Start.Fresh.copy(withheld = withheld)), config.notices)
           def trial(name: String, unseen: Seq[String], data: Staged) = {
             def under(novelty: Boolean) =
-              rates(trainer.fit(data, config.overridden(s"training.novelty=$novelty"), None).outcome.whole, data.data.benign, unseen)
+              rates(
+                trainer.fit(data, config.overridden(s"training.novelty=$novelty"), None).outcome.whole,
+                data.data.benign,
+                unseen
+              )
             val found = Trial(name, unseen.map(testRows(data)).sum, under(novelty = false), under(novelty = true))
             log.info(line(found))
             found

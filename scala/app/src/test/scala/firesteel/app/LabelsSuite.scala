@@ -33,7 +33,9 @@ class LabelsSuite extends AnyFunSuite with Commands {
 
   test("without a benign class, the log says why there are no rates") {
     assert(text(trained(Several).resolve("train.log")).contains("No benign class was found"))
-    assert(refused(Several, "data_source.benign_label=*normal*,*backgrund*").contains("*backgrund*, which is not among"))
+    assert(
+      refused(Several, "data_source.benign_label=*normal*,*backgrund*").contains("*backgrund*, which is not among")
+    )
     assert(refused(Several, "data_source.benign_label=flow*").contains("leaves no attack"))
   }
 
@@ -48,14 +50,27 @@ class LabelsSuite extends AnyFunSuite with Commands {
   test("calibration takes the rows of every benign class, and those whose label is a missing value") {
     val (folder, lines) = (scratch().resolve("run"), text(Several).split("\n").toSeq)
     val recent = write("recent.csv", lines.map(_.replace("flow=Background-TCP", "unset")).mkString("\n"))
-    run("calibrate", "--model", ofSeveral, "--input", recent, "--output_dir", folder, "data_source.missing_values=unset")
+    run(
+      "calibrate",
+      "--model",
+      ofSeveral,
+      "--input",
+      recent,
+      "--output_dir",
+      folder,
+      "data_source.missing_values=unset"
+    )
     assert(Json.parse(text(folder.resolve("calibration.json"))).get("benign_rows").asInt == 277)
     assert(card(folder).at("/alarm/benign") == card(ofSeveral).at("/alarm/benign"))
   }
 
   test("rows without a label stop the run where no class is benign, and can be given a class") {
     val blank = meaning("blank-means-benign.csv")
-    assert(refused(blank).contains("402 rows without a value in label. If those are the harmless ones, set data_source.missing_label"))
+    assert(
+      refused(blank).contains(
+        "402 rows without a value in label. If those are the harmless ones, set data_source.missing_label"
+      )
+    )
     val (folder, again) = (trained(blank, "data_source.missing_label=benign"), scratch().resolve("run"))
     assert(card(folder).get("classes").size == 3 && rates(folder).head > 0.9 && rates(folder).last < 0.1)
     run("evaluate", "--model", folder, "--input", blank, "--output_dir", again)

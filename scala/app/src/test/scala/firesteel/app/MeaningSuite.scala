@@ -11,9 +11,10 @@ class MeaningSuite extends AnyFunSuite with Commands {
 
   private final class Run(val folder: Path) {
     val log: String = text(folder.resolve(listed(folder).filter(_.endsWith(".log")).head))
-    val features: Seq[String] = Json.items(Json.parse(text(folder.resolve("data_report.json"))).get("columns")).collect {
-      case column if !column.get("use").asText.startsWith("left out") => column.get("name").asText
-    }
+    val features: Seq[String] =
+      Json.items(Json.parse(text(folder.resolve("data_report.json"))).get("columns")).collect {
+        case column if !column.get("use").asText.startsWith("left out") => column.get("name").asText
+      }
     def figure(name: String): Double = report(folder).get("model_info").required(name).asDouble
     def tells(words: String): Boolean = log.contains(words) && text(folder.resolve("report.html")).contains(words)
   }
@@ -72,21 +73,26 @@ class MeaningSuite extends AnyFunSuite with Commands {
   test("rows that differ only in what is left out are copies") {
     val lines = text(file("repeated-rows.csv")).split("\n").toSeq
     val numbered = s"id,${lines.head}" +: lines.indices.tail.map(row => s"$row,${lines(row)}")
-    val run = trained(write("rows.csv", numbered.mkString("\n")).toString, "data_source.split=distinct", "training.epochs=1")
+    val run =
+      trained(write("rows.csv", numbered.mkString("\n")).toString, "data_source.split=distinct", "training.epochs=1")
     assert(run.figure("test_share_with_copy") == 0 && !run.features.contains("id"))
   }
 
   test("a column that stands twice is used once, so a file that has it once is scored") {
-    val (model, scored) = (trained("repeated-column/train.csv", "training.epochs=1").folder, scratch().resolve("scored.csv"))
+    val (model, scored) =
+      (trained("repeated-column/train.csv", "training.epochs=1").folder, scratch().resolve("scored.csv"))
     run("predict", "--model", model, "--input", file("repeated-column/score.csv"), "--output", scored)
     assert(text(scored).split("\n").length == 41)
-    val said = refusal("predict", "--model", model, "--input", file("large-ids.csv"), "--output", scratch().resolve("a.csv"))
+    val said =
+      refusal("predict", "--model", model, "--input", file("large-ids.csv"), "--output", scratch().resolve("a.csv"))
     assert(said.contains("has no column") && !said.contains("firesteel_"))
   }
 
   test("Zeek's labelled days lose their second label, and keep the sensor's columns with a warning") {
     val run = prepared(realData("timed/zeek-days"))
     assert(run.log.contains("Left out detailedlabel, because it restates the label"))
-    assert(Seq("local_orig", "local_resp").forall(name => run.features.contains(name) && run.log.contains(s"column $name ")))
+    assert(
+      Seq("local_orig", "local_resp").forall(name => run.features.contains(name) && run.log.contains(s"column $name "))
+    )
   }
 }

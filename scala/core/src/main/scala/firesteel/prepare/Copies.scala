@@ -20,7 +20,9 @@ private[prepare] final class Copies(reading: Reading, columns: Seq[String], seed
         val place = if (isRaw) names(column) else if (batch.indices.length > 0) batch.indices(at) else column
         // A vector is the same whether or not it stores its zeros.
         if (if (isRaw) counts(column) else cell != 0)
-          sum += RowOrder.mix(salt + (place.toLong << 32) + (if (Cells.isWord(cell)) words(cell - Cells.Word) else cell))
+          sum += RowOrder.mix(
+            salt + (place.toLong << 32) + (if (Cells.isWord(cell)) words(cell - Cells.Word) else cell)
+          )
         at += 1
       }
       (RowOrder.mix(sum) >>> 33).toInt

@@ -101,16 +101,19 @@ private[firesteel] object Preparation {
     val label = config.dataSource.labelColumn.orElse(stored.label).getOrElse("label")
     val (own, ofModel) = (config.dataSource, Json.parse(stored.json).path("source"))
     // They tell which of the classes that training lacked are benign.
-    val patterns = Json.strings(ofModel.path("benign_label")).filter(name => Benign.matching(Seq(name), classes).nonEmpty)
+    val patterns =
+      Json.strings(ofModel.path("benign_label")).filter(name => Benign.matching(Seq(name), classes).nonEmpty)
     val benign = own.benignLabel.orElse(Some(patterns).filter(_.nonEmpty))
-    val settings = config.copy(dataSource = own.copy(labelColumn = Some(label), window = stored.window, benignLabel = benign))
+    val settings =
+      config.copy(dataSource = own.copy(labelColumn = Some(label), window = stored.window, benignLabel = benign))
     val missingLabel = own.missingLabel.orElse(Json.option(ofModel.path("missing_label")).map(_.asText))
     val table = Readers.table(spark, path, settings, stored.expected).flat
     val names =
       if (stored.features != Features.Vectors) stored.names
       else Vector(table.schema(stored.vectorColumn(table.schema, table.index)).name)
     Readers.explained(path, config) {
-      val reading = Reading(stored.features, names, label, classes.isEmpty, None, stored.cells, missingLabel = missingLabel)
+      val reading =
+        Reading(stored.features, names, label, classes.isEmpty, None, stored.cells, missingLabel = missingLabel)
       withSources(Seq(source(table, Part.Test, reading, Holdout(false, false), settings))) { sources =>
         val widths = sources.head.tally.widths - stored.columns
         if (widths.nonEmpty)
@@ -198,7 +201,8 @@ private[firesteel] object Preparation {
         val all = if (config.training.novelty) classes.withUnknown(train.tally.labels.keys) else classes
         val benign = all.including(inAll, reading.label).benign(config)
         val fit =
-          if (reading.rawColumns > 0) Some(EncoderFit(train, classes, labels, benign, start.inherited, config)) else None
+          if (reading.rawColumns > 0) Some(EncoderFit(train, classes, labels, benign, start.inherited, config))
+          else None
         Decisions(
           Decisions.Version,
           start.firstRules,
@@ -240,10 +244,12 @@ private[firesteel] object Preparation {
   }
 
   private def onSplit(train: Source, holdout: Holdout, fit: Option[EncoderFit], copiesBy: Seq[String]): Seq[String] =
-    Seq("Rows with the same features are in the same split.").filter(_ => copiesBy.nonEmpty) ++ train.reading.splitKey.map(_.notice).orElse {
-      fit.flatMap(_.screening.clock).filter(_ => holdout.test && train.reading.features == Features.Columns).map { column =>
-        s"The test rows were drawn at random from the same period as the training rows, so the score may flatter. To " +
-          s"check it on the latest rows, set data_source.split=time data_source.split_by=${Arguments.quoted(column)}."
+    Seq("Rows with the same features are in the same split.")
+      .filter(_ => copiesBy.nonEmpty) ++ train.reading.splitKey.map(_.notice).orElse {
+      fit.flatMap(_.screening.clock).filter(_ => holdout.test && train.reading.features == Features.Columns).map {
+        column =>
+          s"The test rows were drawn at random from the same period as the training rows, so the score may flatter. To " +
+            s"check it on the latest rows, set data_source.split=time data_source.split_by=${Arguments.quoted(column)}."
       }
     }
 

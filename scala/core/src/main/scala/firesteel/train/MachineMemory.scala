@@ -12,7 +12,8 @@ private[train] object MachineMemory {
   def room: Option[Long] = {
     def kibibytes(file: String, key: String) = number(s"/proc/$file", key).map(_ << 10)
     val swap = kibibytes("meminfo", "SwapTotal:").getOrElse(0L)
-    val container = Seq("memory.max", "memory/memory.limit_in_bytes").flatMap(file => number(s"/sys/fs/cgroup/$file", ""))
+    val container =
+      Seq("memory.max", "memory/memory.limit_in_bytes").flatMap(file => number(s"/sys/fs/cgroup/$file", ""))
     val limits = for {
       (limit, use) <- Seq("Max address space" -> "VmSize:", "Max data size" -> "VmData:")
       most <- number("/proc/self/limits", limit)
@@ -22,6 +23,15 @@ private[train] object MachineMemory {
 
   /** The word after `key` at the start of a line, unless it is `max` or `unlimited`. */
   private def number(file: String, key: String): Option[Long] = Try {
-    Files.readAllLines(Paths.get(file)).asScala.find(_.startsWith(key)).get.drop(key.length).trim.split("\\s+").head.toLong
+    Files
+      .readAllLines(Paths.get(file))
+      .asScala
+      .find(_.startsWith(key))
+      .get
+      .drop(key.length)
+      .trim
+      .split("\\s+")
+      .head
+      .toLong
   }.toOption
 }

@@ -23,7 +23,11 @@ private[firesteel] final class StoredModel(val card: String, val weights: Array[
   def modelType: String = tree.path("model").path("model_type").asText()
   def task: String = tree.path("model").path("task").asText(Config.Task.Classification)
   def benign: Seq[Int] =
-    Json.option(tree.at("/alarm/benign")).toSeq.flatMap(all => if (all.isArray) Json.items(all) else Seq(all)).map(_.asInt)
+    Json
+      .option(tree.at("/alarm/benign"))
+      .toSeq
+      .flatMap(all => if (all.isArray) Json.items(all) else Seq(all))
+      .map(_.asInt)
 
   /** Refuses a regressor. */
   def classifierFor(use: String): StoredModel =

@@ -58,12 +58,22 @@ class LeaksSuite extends AnyFunSuite with DataFixtures {
   }
 
   test("in a shuffled file, a counter is seen to rise with the time") {
-    val columns = Seq[(String, Int => Any)]("time" -> (1700000000L + 60 * places(_)), "frame" -> (row => 37 * places(row) + row % 30))
+    val columns = Seq[(String, Int => Any)](
+      "time" -> (1700000000L + 60 * places(_)),
+      "frame" -> (row => 37 * places(row) + row % 30)
+    )
     assert(loaded(columns).notices.contains("Left out x1, because it rises with the time"))
   }
 
+  test("a port that rises in a scan stays, with a warning") {
+    val scan =
+      load(csv("dst_port,size,label" +: (0 until 400).map(row => s"${row + 1},${random.nextInt(9)},c${row % 2}")))
+    assert(scan.names.contains("dst_port") && scan.notices.contains("The column dst_port rises with the row's place"))
+  }
+
   test("a run that starts from a model takes the columns of that model") {
-    val path = csv("a,b,n,label" +: (0 until 200).map(row => s"${random.nextInt(9)},${random.nextInt(9)},$row,c${row % 2}"))
+    val path =
+      csv("a,b,n,label" +: (0 until 200).map(row => s"${random.nextInt(9)},${random.nextInt(9)},$row,c${row % 2}"))
     val start = Start.Fresh.copy(inherited = Seq("a", "n"))
     assert(outcome(Preparation.fromFiles(spark, config("train_path" -> path), start)).names == Seq("a", "n"))
   }

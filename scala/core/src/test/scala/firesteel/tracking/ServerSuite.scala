@@ -14,7 +14,8 @@ class ServerSuite extends AnyFunSuite {
   /** The server gives these statuses, and then 200. */
   private def answering(statuses: Seq[Int], env: (String, String)*)(body: Server => Any): Unit = {
     Seq(logins, pauses).foreach(_.clear())
-    val (next, http) = (statuses.iterator, HttpServer.create(new InetSocketAddress(InetAddress.getLoopbackAddress, 0), 0))
+    val (next, http) =
+      (statuses.iterator, HttpServer.create(new InetSocketAddress(InetAddress.getLoopbackAddress, 0), 0))
     http.createContext(
       "/",
       (exchange: HttpExchange) => {

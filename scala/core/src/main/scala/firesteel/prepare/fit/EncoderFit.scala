@@ -45,7 +45,14 @@ private[prepare] object EncoderFit {
   /** @param labels the training rows of each label
     * @param inherited the columns of the model that the run starts from
     */
-  def apply(source: Source, classes: Classes, labels: Map[String, Long], benign: Seq[Int], inherited: Seq[String], config: Config): EncoderFit = {
+  def apply(
+      source: Source,
+      classes: Classes,
+      labels: Map[String, Long],
+      benign: Seq[Int],
+      inherited: Seq[String],
+      config: Config
+  ): EncoderFit = {
     val index = new Names.Index(source.reading.columns, s"among its features, ${source.table.name}")
     val own = config.encoder.columns.map { case (name, settings) => index(name, "Check encoder.columns") -> settings }
     val profiles =
@@ -61,7 +68,8 @@ private[prepare] object EncoderFit {
     val sizes = Source.summed(labels.iterator.map { case (label, rows) => classes.code(label) -> rows })
     val fitting = Some(inherited.flatMap(index.find(_)).toSet).filter(all => all.nonEmpty && all.size == inherited.size)
     val wishes = Screening.Wishes(kept, fitting, isNotebook)
-    val screening = Screening(source, profiles, classes.names, classes.codes.map(sizes.getOrElse(_, 0L)), benign, wishes)
+    val screening =
+      Screening(source, profiles, classes.names, classes.codes.map(sizes.getOrElse(_, 0L)), benign, wishes)
     val features = screening.features
     val fits = Parallel.map(features)(column => ColumnFit(profiles(column), settings(column)))
     val chosen = config.effective.encoder

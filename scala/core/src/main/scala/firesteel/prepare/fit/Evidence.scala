@@ -24,7 +24,8 @@ private[fit] final class Evidence(val column: Profile, panel: Panel) {
   private def example(code: Int) = panel.rows(order(starts(code)))
 
   /** Whether a rank is that of a number which does not stand for "none". */
-  private val isSet = Array.tabulate(values)(code => code < ranked && !Evidence.isPlaceholder(column.exact(example(code))))
+  private val isSet =
+    Array.tabulate(values)(code => code < ranked && !Evidence.isPlaceholder(column.exact(example(code))))
   private val setRanks = Ints.where(ranked)(isSet(_))
 
   /** The distinct numbers of those ranks, ascending and exact. */
@@ -41,7 +42,10 @@ private[fit] final class Evidence(val column: Profile, panel: Panel) {
 
   /** Of all rows, those with one of `numbers` that passes. */
   def share(passes: Double => Boolean): Double =
-    setRanks.indices.filter(at => passes(numbers(at))).map(at => starts(setRanks(at) + 1) - starts(setRanks(at))).sum / rows.toDouble
+    setRanks.indices
+      .filter(at => passes(numbers(at)))
+      .map(at => starts(setRanks(at) + 1) - starts(setRanks(at)))
+      .sum / rows.toDouble
 
   /** Distinct numbers for each row that has one. A thinned column repeats less, so the whole sample is asked. */
   def variety: Double = {
@@ -64,7 +68,8 @@ private[fit] final class Evidence(val column: Profile, panel: Panel) {
     if (2 * setRows.length > rows) Some(panel.line(setRows))
     else {
       def text(row: Int) = column.text(panel.rows(row))
-      val dated = Ints.where(rows)(row => Cells.isWord(column.cell(panel.rows(row))) && text(row).take(4).forall(_.isDigit))
+      val dated =
+        Ints.where(rows)(row => Cells.isWord(column.cell(panel.rows(row))) && text(row).take(4).forall(_.isDigit))
       Some(dated).filter(2 * _.length > rows).map(some => panel.line(some.sortBy(text)))
     }
 
@@ -73,25 +78,26 @@ private[fit] final class Evidence(val column: Profile, panel: Panel) {
     * out of order, and short ones through a clock that starts again with each file.
     */
   def follows(line: Line): Boolean = setRanks.length > 2 &&
-    Iterator.iterate(1)(_ * 2).takeWhile(stride => stride == 1 || stride * Evidence.LeastStrides <= rows).exists { stride =>
-      var (ups, downs, runs) = (0, 0, 0)
-      (0 until panel.classes).foreach { label =>
-        var (last, at) = (-1, line.starts(label))
-        val before = ups + downs
-        while (at < line.starts(label + 1)) {
-          val code = codes(line.byClass(at))
-          if (isSet(code)) {
-            if (last >= 0 && code > last) ups += 1 else if (code < last) downs += 1
-            last = code
+    Iterator.iterate(1)(_ * 2).takeWhile(stride => stride == 1 || stride * Evidence.LeastStrides <= rows).exists {
+      stride =>
+        var (ups, downs, runs) = (0, 0, 0)
+        (0 until panel.classes).foreach { label =>
+          var (last, at) = (-1, line.starts(label))
+          val before = ups + downs
+          while (at < line.starts(label + 1)) {
+            val code = codes(line.byClass(at))
+            if (isSet(code)) {
+              if (last >= 0 && code > last) ups += 1 else if (code < last) downs += 1
+              last = code
+            }
+            at += stride
           }
-          at += stride
+          if (ups + downs > before) runs += 1
         }
-        if (ups + downs > before) runs += 1
-      }
-      val (steps, lead) = (ups + downs, math.abs(ups - downs))
-      // In a random order, the number of rises has a variance of (steps + 2) / 12 in each run.
-      val deviations = lead / 2.0 / math.sqrt((steps + 2 * runs) / 12.0)
-      lead >= 0.75 * steps && deviations >= 5 && (stride == 1 || steps >= Evidence.LeastStrides)
+        val (steps, lead) = (ups + downs, math.abs(ups - downs))
+        // In a random order, the number of rises has a variance of (steps + 2) / 12 in each run.
+        val deviations = lead / 2.0 / math.sqrt((steps + 2 * runs) / 12.0)
+        lead >= 0.75 * steps && deviations >= 5 && (stride == 1 || steps >= Evidence.LeastStrides)
     }
 
   /** Whether its words come in the order of the alphabet along the line, as a clock's do. */

@@ -8,7 +8,10 @@ private[fit] object FirstLeaks {
 
   def reason(column: Profile, isFirst: Boolean, inputRows: Long, classes: Int): Option[String] = {
     def mostly(test: String => Boolean) =
-      column.wordRows > column.numberRows && column.words.filter(word => test(word._1)).map(_._2).sum >= 0.9 * column.wordRows
+      column.wordRows > column.numberRows && column.words
+        .filter(word => test(word._1))
+        .map(_._2)
+        .sum >= 0.9 * column.wordRows
     def allDiffer = column.values >= 0.99 * column.rows && column.isWhole
     def counts = column.numbers.nonEmpty && column.numbers.last._1 - column.numbers.head._1 < 2.0 * inputRows
     def restates = column.values <= math.min(256, column.rows / 10) && {

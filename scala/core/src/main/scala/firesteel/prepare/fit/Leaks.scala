@@ -42,13 +42,17 @@ private[fit] final class Leaks(panel: Panel, classes: Seq[String], inputRows: Lo
     Parallel.map(measured) { case (suspect, evidence, hints, shapes, ofTime) =>
       val findings = Seq[() => Option[Finding]](
         () => suspect.declared.map(Leak),
-        () => Some(Leak(Label)).filter(_ => panel.isRegression && !suspect.isOfSensor && restatesTarget(evidence)),
+        () =>
+          Some(Leak(Label)).filter(_ => !suspect.isOfSensor && panel.isRegression && Targets.restates(suspect.column)),
         () => ofTime,
         () => shapes.ofAddress,
         () => shapes.ofId(inputRows),
         () => place.flatMap(along(_, evidence, hints, Rising)),
         () => time.flatMap(along(_, evidence, hints, Timed)),
-        () => Some(Leak(Label)).filter(_ => !panel.isRegression && !suspect.isOfSensor && restates(evidence, hints, shapes)),
+        () =>
+          Some(Leak(Label)).filter(_ =>
+            !suspect.isOfSensor && !panel.isRegression && restates(evidence, hints, shapes)
+          ),
         () => useful(evidence, shapes, suspect.isOfSensor || hints.ofSensor || hints.ofQuantity)
       )
       // A leak settles it, and else the first doubt counts.
@@ -61,27 +65,25 @@ private[fit] final class Leaks(panel: Panel, classes: Seq[String], inputRows: Lo
   }
 
   /** A counter that often starts again, such as an engine's cycle, is a feature. One with few values may be a coarse
-    * clock, or what the file was sorted by.
+    * clock, or what the file was sorted by. Ports rise during a scan.
     */
   private def along(line: Line, evidence: Evidence, hints: Hints, reason: String): Option[Finding] =
     Some(line).filter(evidence.follows).map(evidence.restarts).collect {
       case restarts if evidence.variety >= 0.9 || evidence.variety > 0.5 && restarts <= line.rows.length / 100 =>
-        Leak(reason)
+        if (hints.ofQuantity) Doubt(reason) else Leak(reason)
       case restarts if restarts <= 2 => if (hints.ofTime || hints.ofId) Leak(reason) else Doubt(reason)
     }
-
-  private def restatesTarget(evidence: Evidence) =
-    Targets.restates(evidence.column, evidence.column.targets)
 
   /** A true feature can agree with the label in most rows, and in all rows of a small table. So it takes agreement in
     * many rows without exception, or else a name or values that speak of labels.
     */
   private def restates(evidence: Evidence, hints: Hints, shapes: Shapes): Boolean = {
     val column = evidence.column
-    def speaksOfLabels = hints.ofLabel && (shapes.couldBeLabel || column.wordRows > column.numberRows) ||
-      shapes.couldBeLabel && column.words.exists(word => classWords(Names.fold(word._1)))
-    speaksOfLabels && agreement(evidence) >= Strong ||
-    !hints.ofSensor && shapes.couldBeLabel && column.rows >= ConvincingRows && evidence.isLabelInAllRows
+    def byName =
+      hints.ofLabel && (shapes.couldBeLabel || column.wordRows > column.numberRows) && agreement(evidence) >= Strong
+    def byValues = column.words.exists(word => classWords(Names.fold(word._1))) && agreement(evidence) >= 0.95
+    def byRows = column.rows >= ConvincingRows && evidence.isLabelInAllRows
+    byName || !hints.ofSensor && shapes.couldBeLabel && (byValues || byRows)
   }
 
   private def agreement(evidence: Evidence) = evidence.skill.max(evidence.skillOfSide).max(evidence.skillOfLabel)

@@ -71,16 +71,19 @@ private[prepare] final class Profile(
     val size = cell & Int.MaxValue
     if (!Cells.isNumber(cell)) Profile.FirstWordKey + (cell - Cells.Missing)
     else if (large != 0) large.max(-Profile.LastWhole).min(Profile.LastWhole) + room * java.lang.Long.signum(large)
-    else (if (wholes.length > 0 && size >= Profile.BeyondLong) Profile.LastWhole + room + size else size.toLong) * (if (cell < 0) -1 else 1)
+    else
+      (if (wholes.length > 0 && size >= Profile.BeyondLong) Profile.LastWhole + room + size
+       else size.toLong) * (if (cell < 0) -1 else 1)
   }
 
   /** As `values`, but with the numbers apart that a cell rounds to one. */
-  lazy val exactValues: Int = if (wholes.length == 0) values
-  else {
-    val keys = new Array[Long](rows)
-    keys.indices.foreach(row => keys(row) = key(row))
-    Evidence.distinct(keys).length
-  }
+  lazy val exactValues: Int =
+    if (wholes.length == 0) values
+    else {
+      val keys = new Array[Long](rows)
+      keys.indices.foreach(row => keys(row) = key(row))
+      Evidence.distinct(keys).length
+    }
 
   def sameAs(other: Profile): Boolean = (0 until rows).forall(row => key(row) == other.key(row))
 

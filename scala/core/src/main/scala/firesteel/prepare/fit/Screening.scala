@@ -54,13 +54,17 @@ private[prepare] object Screening {
     val judged = new Leaks(panel, classes, inputRows, source.reading.isSorted)(profiles.map(suspect(source, _)))
     val byName = profiles.map(column => column.name -> column).toMap
     val findings = Parallel.map(profiles.zipWithIndex) { case (column, position) =>
-      def isRepeated = Some(column.name).collect { case Numbered(base) => base }.flatMap(byName.get).exists(column.sameAs)
+      def isRepeated =
+        Some(column.name).collect { case Numbered(base) => base }.flatMap(byName.get).exists(column.sameAs)
       val own = judged(position)._1
       if (column.isConstant) Some(Leak(Constant)).filter(_ => column.rows == sizes.sum && !wishes.isNotebook)
       else if (!source.reading.cells.firstRules) if (isRepeated) Some(Leak(Repeated)) else own
       else if (suspect(source, column).declared.contains(Leaks.Time)) own
       else
-        FirstLeaks.reason(column, position == 0, inputRows, groups.size).map(Leak).orElse(own.map(one => Doubt(one.reason)))
+        FirstLeaks
+          .reason(column, position == 0, inputRows, groups.size)
+          .map(Leak)
+          .orElse(own.map(one => Doubt(one.reason)))
     }
     val reasons = granted(findings.map(_.collect { case Leak(reason) => reason }), wishes, profiles.head.rows)
     val features = profiles.indices.filter(reasons(_).isEmpty)
@@ -68,7 +72,8 @@ private[prepare] object Screening {
     val bySkill = features.sortBy(-judged(_)._2)
     val best = bySkill.take(1).map(column => Alone(Some(profiles(column).name), judged(column)._2))
     val order = if (source.reading.isSorted) None else Some(Alone(None, panel.skillOfOrder))
-    val clock = profiles.zip(findings).collectFirst { case (column, Some(Leak(why))) if Leaks.OfTime(why) => column.name }
+    val clock =
+      profiles.zip(findings).collectFirst { case (column, Some(Leak(why))) if Leaks.OfTime(why) => column.name }
     val risks = bySkill.flatMap(column => findings(column).map(profiles(column).name -> _))
     Screening(features, leftOut, clock, best ++ order, onLeftOut(leftOut) ++ onRisks(risks))
   }
@@ -110,7 +115,9 @@ private[prepare] object Screening {
       s"The column $name $reason. It is kept, but be warned that the score holds only while new rows keep to these " +
         "values. To learn without it, name it in data_source.drop_columns."
     }
-    leaks ++ doubts ++ Seq(s"Be warned of these columns too: ${Names.some(rest.map { case (name, why) => s"$name $why" }, 50, 120)}.")
+    leaks ++ doubts ++ Seq(
+      s"Be warned of these columns too: ${Names.some(rest.map { case (name, why) => s"$name $why" }, 50, 120)}."
+    )
       .filter(_ => rest.nonEmpty)
   }
 }

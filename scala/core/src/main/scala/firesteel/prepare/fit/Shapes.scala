@@ -28,10 +28,13 @@ private[fit] final class Shapes(evidence: Evidence, hints: Hints, isOfSensor: Bo
     if (mostly(Dates.isDate)) Some(Leak(Leaks.Date))
     else if (mostly(Dates.isStamp)) Some(Leak(Leaks.Time))
     // A duration is written as a time of day is, but most are under an hour, and in no order.
-    else if (mostly(Dates.hour(_).isDefined) && (!mostly(Dates.hour(_).contains(0)) || place.exists(evidence.textRises)))
+    else if (
+      mostly(Dates.hour(_).isDefined) && (!mostly(Dates.hour(_).contains(0)) || place.exists(evidence.textRises))
+    )
       Some(Leak(Leaks.Clock))
     else if (!hasNumbers) None
-    else if (numbers.length > 1 && numbers.last > 1e7 && numbers.count(Dates.isInDigits) >= 0.97 * numbers.length) Some(Leak(Leaks.Date))
+    else if (numbers.length > 1 && numbers.last > 1e7 && numbers.count(Dates.isInDigits) >= 0.97 * numbers.length)
+      Some(Leak(Leaks.Date))
     else
       days.flatMap { case (first, last) =>
         val isOneCapture = first >= FirstLikelyDay && last - first <= CaptureDays && numbers.length > 2
@@ -65,11 +68,12 @@ private[fit] final class Shapes(evidence: Evidence, hints: Hints, isOfSensor: Bo
   /** @param inputRows all rows of the input, of which the profile has a sample */
   def ofId(inputRows: Long): Option[Finding] = {
     // Numbers that were drawn from so few would repeat this often. A counter's never do.
-    def counts = column.wordRows == 0 && hasNumbers && evidence.span < 2.0 * inputRows && {
+    def counts = !hints.ofQuantity && column.wordRows == 0 && hasNumbers && evidence.span < 2.0 * inputRows && {
       val expected = (0 until column.rows).iterator.map(row => -math.log1p(-(row / (evidence.span + 1)).min(0.99))).sum
       expected >= LeastRepeats && column.rows - column.exactValues <= (expected / 10).min(column.rows / 100.0)
     }
-    val isText = !column.looksNumeric && column.words.size > (0.5 * column.rows).max((0.9 * column.rows).min(50).max(20))
+    val isText =
+      !column.looksNumeric && column.words.size > (0.5 * column.rows).max((0.9 * column.rows).min(50).max(20))
     if (hints.ofPandasIndex || evidence.neverRepeats && (hints.ofId || counts) && column.isWhole) Some(Leak(Leaks.Id))
     else Some(Leak(Leaks.Text)).filter(_ => isText)
   }

@@ -28,13 +28,13 @@ private[prepare] object Targets {
   /** Whether the column only rises, or only falls, as the label rises: it is then the label in other units, or its
     * logarithm, or the like.
     */
-  def restates(column: Profile, targets: Array[Float]): Boolean =
+  def restates(column: Profile): Boolean =
     column.numberRows > column.rows / 2 && column.numbers.size >= LeastValues && {
       val values = column.byRow
       val rows = Thresholds.byValue(values).map(_.toInt).filterNot(values(_).isNaN)
       val starts = firesteel.prepare.Ints.where(rows.length)(at => at == 0 || values(rows(at)) != values(rows(at - 1)))
       val spans = starts.zip(starts.tail :+ rows.length).map { case (from, until) =>
-        val own = rows.slice(from, until).map(targets)
+        val own = rows.slice(from, until).map(column.targets)
         (own.min, own.max)
       }
       def ascend(all: Array[(Float, Float)]) = (1 until all.length).forall(at => all(at - 1)._2 <= all(at)._1)

@@ -51,7 +51,8 @@ class PlantedLeaksSuite extends AnyFunSuite {
     /** These must be left out. */
     def sure: Seq[(String, Values)] = {
       val (first, step) = (pick(0L, 1000L, 100000000L, 1L << 40, 1234567890123456789L), pick(1L, 1L, 3L, 1000L))
-      val (unit, start, shuffled) = (pick(1L, 1000L, 1000000000L), pick(9.2e8, 1.4e9, 1.75e9), random.shuffle(labels.indices.toVector))
+      val (unit, start, shuffled) =
+        (pick(1L, 1000L, 1000000000L), pick(9.2e8, 1.4e9, 1.75e9), random.shuffle(labels.indices.toVector))
       Seq[(String, Values)](
         "id" -> (first + step * _),
         "falling id" -> (row => first + step * (size - row)),
@@ -65,7 +66,8 @@ class PlantedLeaksSuite extends AnyFunSuite {
         "written time among zeros" -> written("yyyy HH:mm:ss.SSS", text => if (random.nextInt(3) > 0) 0L else text),
         "uid" -> (_ => "C" + random.alphanumeric.take(16).mkString),
         "address" -> {
-          val form = pick("192.0.2.%d", "192.0.2.%d(CH)", "2001:db..c0:fe%d", "[2001:db8::%d]:443", "10.0.0.%d-10.0.0.1-80-6")
+          val form =
+            pick("192.0.2.%d", "192.0.2.%d(CH)", "2001:db..c0:fe%d", "[2001:db8::%d]:443", "10.0.0.%d-10.0.0.1-80-6")
           row => form.format(10 * labels(row) + 10 + random.nextInt(4))
         }
       )
@@ -125,7 +127,13 @@ class PlantedLeaksSuite extends AnyFunSuite {
         case whole: Long if whole.abs > (1 << 24) => whole
         case _ => 0L
       }
-      new Profile("x", cells, training.map(labels), words.toArray, wholes = if (wholes.exists(_ != 0)) wholes else Array.empty)
+      new Profile(
+        "x",
+        cells,
+        training.map(labels),
+        words.toArray,
+        wholes = if (wholes.exists(_ != 0)) wholes else Array.empty
+      )
     }
 
     def judged(columns: Seq[(String, Values)]): Seq[(String, Option[Finding])] = {
