@@ -65,11 +65,11 @@ lazy val core = project
     common,
     // The reader of workbooks, with what it needs beyond Spark's jars.
     libraryDependencies ++= Seq(
-      "org.dhatim" % "fastexcel-reader" % "0.18.4",
+      "org.dhatim" % "fastexcel-reader" % "0.20.2",
       "com.fasterxml" % "aalto-xml" % "1.3.3",
       "org.codehaus.woodstox" % "stax2-api" % "4.2.2"
     ).map(_.exclude("*", "*")),
-    libraryDependencies += "org.dhatim" % "fastexcel" % "0.18.4" % Test,
+    libraryDependencies += "org.dhatim" % "fastexcel" % "0.20.2" % Test,
     libraryDependencies += "org.apache.derby" % "derby" % "10.14.2.0" % Test,
     Compile / resourceGenerators += Def.task {
       val (root, resources) = ((ThisBuild / baseDirectory).value, (Compile / resourceManaged).value)

@@ -22,8 +22,9 @@ pub struct DataSource {
     /// Where shards are staged; every executor must reach it. Default: the JVM's temporary folder under a local
     /// master, else `.firesteel` in the user's home folder on the default file system.
     pub temp_dir: Option<String>,
-    /// `csv`, `tsv`, `jsonl`, `zeek`, `nfdump`, `arff`, `svmlight`, `parquet`, `fixed_width`, `table`, or the name of any
-    /// Spark source, such as `jdbc` or `orc`. Default: by the files' extension, or else by their first lines.
+    /// `csv`, `tsv`, `jsonl`, `zeek`, `nfdump`, `arff`, `svmlight`, `key_value`, `parquet`, `fixed_width`, `table`, or
+    /// the name of any Spark source, such as `jdbc` or `orc`. Default: by the files' extension, or else by their first
+    /// lines.
     pub format: Option<String>,
     /// The reader's options. Passwords among them stay out of logs and results.
     pub options: BTreeMap<String, String>,
@@ -41,6 +42,8 @@ pub struct DataSource {
     /// The class of rows without a label, such as `benign` where only attacks have one. With `n/a` they are left out.
     /// Default: they are left out too, unless they are a fifth of the rows and no class is benign, which stops the run.
     pub missing_label: Option<String>,
+    /// For files that hold one class each: the class is the name of the `file`, without its ending, or of its `folder`.
+    pub label_from: Option<LabelFrom>,
     /// A column of ML vectors, of arrays, or of arrays of time steps, which is used as it is. Default:
     /// `scaled_features`, `features`, or the only such column; without one, the other columns go through the encoder.
     pub features_column: Option<String>,
@@ -105,6 +108,13 @@ pub enum Split {
     Distinct,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum LabelFrom {
+    File,
+    Folder,
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Window {
     /// The columns that name a series, such as a source address. Without any, all rows are one series.
@@ -145,6 +155,7 @@ impl Default for DataSource {
             max_malformed_share: 0.01,
             label_column: None,
             missing_label: None,
+            label_from: None,
             features_column: None,
             text_columns: Vec::new(),
             weight_column: None,

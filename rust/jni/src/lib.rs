@@ -9,3 +9,5 @@ mod logger;
 mod memory;
 mod monitor;
 mod native;
+mod read;
+mod unpacker;

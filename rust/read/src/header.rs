@@ -101,6 +101,8 @@ pub struct Header {
     pub notices: Vec<String>,
     /// The label by the format's convention, where no column is called `label`.
     pub usual_label: Option<String>,
+    /// Of LIBSVM's vectors, where it has those.
+    pub vector_width: Option<usize>,
     /// Zeek's kind of log, such as `conn`.
     pub log: Option<String>,
     /// Whether each line can be read without those before it, and lies where it does in the bytes that were pushed.
@@ -109,8 +111,8 @@ pub struct Header {
 
 impl Header {
     pub(crate) fn new(format: Format, columns: Vec<Column>) -> Self {
-        let (top_level, notices) = Default::default();
-        Self { format, columns, top_level, notices, usual_label: None, log: None, is_splittable: true }
+        let (top_level, notices, usual_label, vector_width) = Default::default();
+        Self { format, columns, top_level, notices, usual_label, vector_width, log: None, is_splittable: true }
     }
 
     pub fn names(&self) -> Vec<String> {

@@ -58,6 +58,7 @@ pub fn open(pending: Pending, options: &Options) -> Result<Option<Opened>> {
         )));
     }
     let mut header = Header::new(Format::Libsvm, vec![Column::new("label")]);
+    header.vector_width = width;
     if let Some(width) = width {
         let vector = Column::new(expected.columns.first().map_or("features", String::as_str));
         header.columns.push(Column { kind: Kind::Vector, ..vector });

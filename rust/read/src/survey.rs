@@ -12,6 +12,7 @@ pub const LONGEST_PATH: usize = 4096;
 
 /// The keys of JSON or of `key=value` lines, or the indices of LIBSVM.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Survey {
     /// Each comes after its parent.
     pub(crate) keys: Vec<Key>,

@@ -42,6 +42,7 @@ private[firesteel] object Config extends ConfigLoading {
       maxMalformedShare: Double,
       labelColumn: Option[String],
       missingLabel: Option[String],
+      labelFrom: Option[String],
       featuresColumn: Option[String],
       textColumns: Seq[String],
       weightColumn: Option[String],
@@ -56,6 +57,11 @@ private[firesteel] object Config extends ConfigLoading {
       classWeightExponent: Option[Double],
       benignLabel: Option[Seq[String]]
   ) extends Message
+
+  object LabelFrom {
+    val File: String = "file"
+    val Folder: String = "folder"
+  }
 
   final case class Fallback(
       labelColumn: String,

@@ -4,16 +4,16 @@ import scala.util.control.NonFatal
 
 import firesteel.prepare.fit.EncoderFit
 import firesteel.read.{
-  CsvTable,
   Expected,
+  Formats,
   FrameTable,
   Inputs,
-  LibsvmTable,
   Limits,
   Names,
   ParquetTable,
   Readers,
   Table,
+  TextTable,
   Types
 }
 import firesteel.{Arguments, Config, FiresteelException, Json}
@@ -46,13 +46,13 @@ private[firesteel] object Preparation {
     val test = config.dataSource.testPath.orElse(implied.flatMap(_ => beside("test_df.parquet")))
     val indexer = config.dataSource.labelIndexerPath.orElse(beside("label_indexer"))
     val features = selection.reading.columns
-    val width = Some(train).collect { case sparse: LibsvmTable if sparse.width > 0 => sparse.width }
+    val width = Some(train).collect { case text: TextTable => text.vectorWidth }.flatten
     val tables = Seq(validation, test).map(_.map(open(_, Expected(features, if (hasVectors) Nil else features, width))))
     val declared = indexer
       .filterNot(_ => config.predictsNumbers)
       .map(found => Readers.explained(found, config)(ParquetTable.indexerLabels(found, hadoop)))
     val holdout = Holdout(validation.isEmpty, test.isEmpty)
-    val isCsv = (Some(train) +: tables).flatten.exists(_.isInstanceOf[CsvTable])
+    val isCsv = (Some(train) +: tables).flatten.collect { case text: TextTable => text.format }.contains(Formats.Csv)
     val unused = Seq("data_source.column_names has no effect, because the input is not CSV.").filter(_ =>
       config.dataSource.columnNames.nonEmpty && !isCsv
     )

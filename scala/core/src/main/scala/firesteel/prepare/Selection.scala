@@ -27,7 +27,8 @@ private[prepare] object Selection {
     val chosen = source.labelColumn.orElse(fallback.map(_.labelColumn))
     val usual = table.usualLabel.filter(_ => chosen.isEmpty && table.index.find("label").isEmpty)
     val labelName = chosen.orElse(usual).getOrElse("label")
-    val label = table.index(labelName, "Set data_source.label_column")
+    val byPath = if (isFile) ", or data_source.label_from if each file or folder holds one class" else ""
+    val label = table.index(labelName, s"Set data_source.label_column$byPath")
     if (!Types.isScalar(kind(label)))
       refuse(label, "a label must be a number or text. Check data_source.label_column")
     // A column that is to be dropped need not be there, but a misspelt name must not let a leak in.

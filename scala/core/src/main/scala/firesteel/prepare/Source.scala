@@ -22,7 +22,7 @@ private[prepare] final class Source(
 
   private val batches: RDD[Batch] = {
     val source = if (reading.features == Features.Window) Windows.labelled(table, reading, holdout, config) else table
-    val label = source.index(reading.label, "Set data_source.label_column")
+    val label = source.index(reading.label, "Set data_source.label_column or data_source.label_from")
     val weight = reading.weight.map(source.index(_, "Check data_source.weight_column"))
     val names = if (reading.features == Features.Window) Vector(Windows.Split, Windows.Steps) else reading.columns
     val features = source.index.all(names, Source.MissingFeature)

@@ -3,7 +3,7 @@ package firesteel.read
 import java.io.{FilterInputStream, IOException, InputStream}
 import java.nio.ByteBuffer
 import java.nio.channels.{NonWritableChannelException, SeekableByteChannel}
-import java.util.zip.CRC32
+import java.util.zip.{CRC32, Inflater, InflaterInputStream, ZipEntry}
 
 import scala.collection.JavaConverters._
 
@@ -14,6 +14,7 @@ import org.apache.hadoop.fs.{FSDataInputStream, GlobPattern}
 
 /** Finds the tables inside zip archives and workbooks. `flows.zip/train.csv` and `book.xlsx/March` name one of several. */
 private[firesteel] object Archives {
+  private val Usual = Set(ZipEntry.STORED, ZipEntry.DEFLATED)
   private val Inside = """(?is)(.*?\.(?:zip|xlsx|xlsm))/(.+)""".r
   private val NoTable =
     """(?i)(?:.*/)?(?:[._~].*|readme.*|licen[cs]e.*|index|.*\.(?:md|pdf|html?|docx?|names|png|jpe?g|py|ipynb))|__MACOSX/.*""".r
@@ -32,14 +33,8 @@ private[firesteel] object Archives {
   }
 
   /** Fails at its end unless the bytes are those that the archive's directory describes. */
-  def member(file: InputFile, name: String, hadoop: Configuration): InputStream = {
-    val zip = open(file, hadoop)
-    val entry = zip.getEntry(name)
-    if (entry == null || !zip.canReadEntryData(entry)) {
-      zip.close()
-      throw FiresteelException(s"${file.shown} is encrypted, or compressed in a rare way. Unpack it first")
-    }
-    new FilterInputStream(zip.getInputStream(entry)) {
+  def member(file: InputFile, member: InputFile.Member, hadoop: Configuration): InputStream =
+    new FilterInputStream(if (Usual(member.method)) unpacked(file, member, hadoop) else rare(file, member, hadoop)) {
       private val crc = new CRC32
       private var size = 0L
 
@@ -49,15 +44,34 @@ private[firesteel] object Archives {
       }
 
       override def read(into: Array[Byte], from: Int, most: Int): Int = {
-        val count = super.read(into, from, most)
+        val isWhole = member.method == ZipEntry.STORED && size == member.size
+        val room = if (member.method == ZipEntry.STORED) (member.size - size).min(most.toLong).toInt else most
+        val count = if (isWhole) -1 else super.read(into, from, room)
         crc.update(into, from, count.max(0))
         size += count.max(0)
-        if (size > entry.getSize || count < 0 && crc.getValue != entry.getCrc)
+        if (size > member.size || count < 0 && crc.getValue != member.checksum)
           throw new IOException("its checksum is wrong")
         count
       }
+    }
 
-      override def close(): Unit = zip.close()
+  private def unpacked(file: InputFile, member: InputFile.Member, hadoop: Configuration): InputStream = {
+    val in = file.open(hadoop)
+    Cleanup.onFailure(in)(in.seek(member.offset))
+    if (member.method == ZipEntry.STORED) in
+    else
+      new InflaterInputStream(in, new Inflater(true), 1 << 15) {
+        override def close(): Unit = Cleanup.after(inf.end())(super.close())
+      }
+  }
+
+  private def rare(file: InputFile, member: InputFile.Member, hadoop: Configuration): InputStream = {
+    val zip = open(file, hadoop)
+    Cleanup.onFailure(zip) {
+      val entry = Option(zip.getEntry(member.name)).filter(zip.canReadEntryData).getOrElse {
+        throw FiresteelException(s"${file.shown} is encrypted, or compressed in a rare way. Unpack it first")
+      }
+      new FilterInputStream(zip.getInputStream(entry)) { override def close(): Unit = zip.close() }
     }
   }
 
@@ -67,15 +81,18 @@ private[firesteel] object Archives {
         hadoop
       ) == "PK\u0003\u0004"
 
-  private def within(file: InputFile, wanted: Option[String], hadoop: Configuration): Seq[InputFile] = {
-    val entries = Pieces.guarded(file)(Cleanup.using(open(file, hadoop))(checked(file, _)))
+  private def within(file: InputFile, wanted: Option[String], hadoop: Configuration): Seq[InputFile] =
+    Pieces.guarded(file)(Cleanup.using(open(file, hadoop))(tables(file, _, wanted, hadoop)))
+
+  private def tables(file: InputFile, zip: ZipFile, wanted: Option[String], hadoop: Configuration): Seq[InputFile] = {
+    val entries = checked(file, zip)
     if (entries.exists(_.getName == "xl/workbook.xml")) Seq(Workbook.sheet(file, wanted, hadoop))
     else {
       val names = entries.filterNot(_.isDirectory).map(_.getName).sorted
       val tables = names.filterNot(NoTable.pattern.matcher(_).matches)
-      def matching(pattern: String) =
-        tables.filter(name => Seq(name, name.split('/').last).exists(new GlobPattern(pattern).matches))
-      val chosen = wanted.fold(tables)(name => if (names.contains(name)) Vector(name) else matching(name))
+      def matching(glob: GlobPattern) = tables.filter(name => Seq(name, name.split('/').last).exists(glob.matches))
+      val chosen =
+        wanted.fold(tables)(name => if (names.contains(name)) Vector(name) else matching(new GlobPattern(name)))
       if (chosen.isEmpty)
         throw FiresteelException(s"${file.shown} holds no ${wanted.getOrElse("table")}; it has ${Names.some(names)}")
       if (chosen.size > 1 && wanted.isEmpty)
@@ -87,7 +104,13 @@ private[firesteel] object Archives {
           s"${file.shown} holds $name, and an archive within an archive is not read. Unpack it first"
         )
       }
-      chosen.map(name => file.copy(part = Some(InputFile.Member(name))))
+      chosen.map(entries.reverse.map(entry => entry.getName -> entry).toMap).map { entry =>
+        // Opening an entry finds where its bytes begin.
+        if (zip.canReadEntryData(entry) && Usual(entry.getMethod)) zip.getInputStream(entry).close()
+        val method = if (entry.getDataOffset < 0 || !zip.canReadEntryData(entry)) -1 else entry.getMethod
+        val member = InputFile.Member(entry.getName, entry.getDataOffset, method, entry.getSize, entry.getCrc)
+        file.copy(part = Some(member))
+      }
     }
   }
 
@@ -108,12 +131,7 @@ private[firesteel] object Archives {
 
   private def open(file: InputFile, hadoop: Configuration): ZipFile = {
     val stream = file.open(hadoop)
-    try new ZipFile(new StreamChannel(stream, file.length), file.name, "UTF-8", true, true)
-    catch {
-      case error: IOException =>
-        stream.close()
-        throw error
-    }
+    Cleanup.onFailure(stream)(new ZipFile(new StreamChannel(stream, file.length), file.name, "UTF-8", true, true))
   }
 
   private final class StreamChannel(in: FSDataInputStream, val size: Long) extends SeekableByteChannel {

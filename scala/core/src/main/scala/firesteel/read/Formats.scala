@@ -16,9 +16,13 @@ private[firesteel] object Formats {
   final val Nfdump = "nfdump"
   final val Arff = "arff"
   final val FixedWidth = "fixed_width"
+  final val KeyValue = "key_value"
 
   /** Not `libsvm`, which as a declared format is Spark's own source. */
   final val Libsvm = "svmlight"
+
+  /** Those that rust/read parses. */
+  val OfText: Set[String] = Set(Csv, Json, Zeek, Nfdump, Arff, FixedWidth, KeyValue, Libsvm)
 
   private val Extensions = Map(
     Csv -> Seq("csv", "tsv", "tab", "xlsx", "xlsm"),
@@ -32,11 +36,12 @@ private[firesteel] object Formats {
 
   private val Compressions = Set("gz", "gzip", "bz2", "xz", "zst", "zstd", "lz4", "snappy", "deflate")
 
-  /** ARFF may begin with pages of comments. */
-  private val MostLeadingLines = 10000
-
   /** Lower case, and without that of a compression. */
   def extension(name: String): String = suffixes(name).filterNot(Compressions).lastOption.getOrElse("")
+
+  /** Without its ending, and without that of a compression. */
+  def stem(name: String): String =
+    Seq.fill(if (isCompressed(name)) 2 else 1)("\\.[^.]*$").foldLeft(name)(_.replaceFirst(_, ""))
 
   def isCompressed(name: String): Boolean = suffixes(name).lastOption.exists(Compressions)
 
@@ -48,13 +53,13 @@ private[firesteel] object Formats {
     case other => Extensions.getOrElse(other, other)
   }
 
-  def detect(input: String, files: Seq[InputFile], hadoop: Configuration, encoding: Option[String]): String = {
-    val largest = files.maxBy(_.length)
-    files.flatMap(file => byName(file.name)).distinct match {
-      case Seq() => binary(largest, hadoop).getOrElse(ofText(largest, hadoop, encoding, Seq(Json, Libsvm)))
-      // People give these endings to any table of text.
-      case Seq(Csv) => ofText(largest, hadoop, encoding, Nil)
-      case Seq(format) => format
+  def detect(input: String, files: Seq[InputFile], hadoop: Configuration, options: => TextOptions): String = {
+    val named = files.filter(file => byName(file.name).isDefined)
+    def ofText(file: InputFile) = TextReader.inspect(file, hadoop, options)(_.format)
+    named.flatMap(file => byName(file.name)).distinct match {
+      case Seq() => binary(files.maxBy(_.length), hadoop).getOrElse(ofText(files.maxBy(_.length)))
+      case Seq(_) if named.exists(_.isSheet) => Csv
+      case Seq(format) => if (OfText(format)) ofText(named.maxBy(_.length)) else format
       case several =>
         throw FiresteelException(
           s"$input mixes ${several.mkString(" and ")} files. Pick one kind with a glob like *.csv"
@@ -69,18 +74,4 @@ private[firesteel] object Formats {
     case "PAR1" => Some(Parquet)
     case other => Some(Orc).filter(_ => other.startsWith("ORC") && !other.last.isLetter)
   }
-
-  /** @param doubtful formats whose first line could also be one of CSV */
-  private def ofText(file: InputFile, hadoop: Configuration, encoding: Option[String], doubtful: Seq[String]): String =
-    Lines.inspect(file, hadoop, encoding) { lines =>
-      val texts = lines.texts.take(MostLeadingLines).map(_.trim).filter(line => line.nonEmpty && line.head != '%')
-      val first = texts.take(40).map(_.take(1 << 16)).toVector
-      val rows = first.filter(JsonTable.isRow)
-      if (ZeekLog.begins(first)) Zeek
-      else if (first.headOption.exists(ArffFile.begins)) Arff
-      else if (first.take(3).exists(NfdumpTable.isHeader)) Nfdump
-      else if (doubtful.contains(Json) && JsonTable.begins(rows)) Json
-      else if (doubtful.contains(Libsvm) && LibsvmTable.begins(rows)) Libsvm
-      else Csv
-    }
 }

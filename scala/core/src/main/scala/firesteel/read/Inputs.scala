@@ -13,12 +13,13 @@ private[firesteel] final case class InputFile(uri: java.net.URI, length: Long, p
 
   /** The name that tells the format. */
   def name: String = part match {
-    case Some(InputFile.Member(member)) => member
+    case Some(member: InputFile.Member) => member.name
     case Some(_: InputFile.Sheet) => "sheet.csv"
     case None => path.getName
   }
 
   def extension: String = Formats.extension(name)
+  def isSheet: Boolean = part.exists(_.isInstanceOf[InputFile.Sheet])
 
   def open(hadoop: Configuration): FSDataInputStream = ResumingInput(path, hadoop)(path.getFileSystem(hadoop) match {
     // Zeek's rotated logs have colons in their names, of which Hadoop cannot make the name of a checksum file.
@@ -33,7 +34,13 @@ private[firesteel] final case class InputFile(uri: java.net.URI, length: Long, p
 
 private[firesteel] object InputFile {
   sealed trait Part extends Serializable { def name: String }
-  final case class Member(name: String) extends Part
+
+  /** With what the archive's directory says of it, so that reading it needs no second look there.
+    *
+    * @param offset where its bytes begin
+    * @param method of its compression, or -1 if only the library can read it
+    */
+  final case class Member(name: String, offset: Long, method: Int, size: Long, checksum: Long) extends Part
 
   /** @param others the sheets that are not read, although they have rows */
   final case class Sheet(name: String, others: Seq[String]) extends Part
@@ -47,6 +54,13 @@ private[firesteel] object InputFile {
   *   every file in them but hidden ones, in the order of their names
   */
 private[firesteel] final case class Inputs(roots: Seq[Path], files: Vector[InputFile]) {
+
+  /** The folder that was named, or the deepest that holds all matches of a glob. It ends in a slash. */
+  def base: String = {
+    val start = if (roots.head == files.head.path) roots.head.getParent else roots.head
+    val folders = Iterator.iterate[Path](start)(_.getParent).map(_.toUri.getPath.stripSuffix("/") + "/")
+    folders.find(folder => files.forall(_.uri.getPath.startsWith(folder))).get
+  }
 
   /** For Spark's readers, which take every path as a glob. */
   def escapedRoots: Seq[String] = roots.map(_.toString.replaceAll("""[\\*?\[\]{}]""", """\\$0"""))

@@ -1,137 +1,79 @@
 package firesteel.read
 
-import scala.collection.mutable
-import scala.util.Try
+import com.fasterxml.jackson.databind.JsonNode
+import firesteel.Json
+import firesteel.bridge.{ReadNative, Record, Wire}
+import org.apache.spark.sql.functions.{col, concat, from_json, lit, substring}
+import org.apache.spark.sql.types._
+import org.apache.spark.sql.{DataFrame, Encoders, Row}
 
-import com.fasterxml.jackson.databind.{JsonNode, ObjectMapper}
-import firesteel.bridge.Record
-import firesteel.{FiresteelException, Json}
-import org.apache.spark.sql.functions.{col, concat, lit, substring}
-import org.apache.spark.sql.{DataFrame, Encoders, SparkSession}
+/** JSON as it is nested, with its keys in the order of their names, as Spark has them. */
+private[firesteel] final class JsonTable private[read] (opened: TextFiles) extends TextTable(opened) {
+  private lazy val (leaves, added) = super.columns.partition(!_.get("path").isEmpty)
 
-/** JSON through Spark's parser, which looks at every record for the schema. JSON Lines reach it through [[Lines]], so that
-  * every encoding works.
-  *
-  * @param first the first records
-  */
-private[firesteel] final class JsonTable private (
-    name: String,
-    frame: DataFrame,
-    notices: Seq[String],
-    first: Seq[JsonNode]
-) extends FrameTable(name, frame, notices) {
+  override protected def columns: Seq[JsonNode] = Json.items(header.get("top_level")) ++ added
 
-  /** Columns come in the order in which they are written, as in other formats. Spark sorts them by name. */
-  override def flat: Table = {
-    // A list of numbers that few records have, or one in a log of Zeek's, is no vector of features.
-    val isLog = first.exists(_.has("ts"))
-    val ragged =
-      schema.fieldNames.filter(key => isLog && first.exists(_.has("uid")) || first.count(_.has(key)) * 2 < first.size)
-    Leaves.flattened(this, ragged.toSet, JsonTable.paths(first))
+  override protected def kind(column: JsonNode): DataType =
+    if (column.get("kind").asText != "object") TextTable.kind(column.get("kind"))
+    else struct(leaves.filter(_.get("path").get(0) == column.get("name")), depth = 1)
+
+  override def flat: Table = new TextTable(files)
+
+  override lazy val frame: DataFrame = {
+    val written = StructType(schema.dropRight(added.size))
+    val hasUnknown = new Leaves(written, name).all.exists(_.kind.catalogString.contains("map<"))
+    JsonTable.parsed(
+      files,
+      Some(written).filterNot(_ => hasUnknown),
+      added.zip(schema.takeRight(added.size)),
+      Map.empty
+    )
   }
+
+  private def struct(below: Seq[JsonNode], depth: Int): StructType =
+    StructType(below.groupBy(_.get("path").get(depth).asText).toSeq.sortBy(_._1).map {
+      case (key, Seq(leaf)) if leaf.get("path").size == depth + 1 => StructField(key, TextTable.kind(leaf.get("kind")))
+      case (key, several) => StructField(key, struct(several, depth + 1))
+    })
 }
 
 private[firesteel] object JsonTable {
-  private val SampleRows = 300
-  private val Lenient = new ObjectMapper
 
-  def apply(
-      spark: SparkSession,
-      name: String,
-      files: Seq[InputFile],
-      options: Map[String, String],
-      expected: Expected
-  ): Table = {
-    val encoding = options.get("encoding").map(TextOptions.charset)
-    val hadoop = spark.sparkContext.hadoopConfiguration
-    val isArray = files.exists(file => Lines.inspect(file, hadoop, encoding)(rows(_).take(1).exists(_.startsWith("["))))
-    val head = Lines.inspect(files.head, hadoop, encoding)(Head(_, SampleRows, 1 << 20))
-    val first =
-      if (isArray) Nil
-      else rows(head.lines()).flatMap(line => Try(Lenient.readTree(mended(line, name))).toOption).toVector
-    if (paths(first).size > Limits.Columns) throw tooManyKeys(name)
-    val reader = spark.read.options(options - "encoding")
-    val frame =
-      if (isArray) {
-        if (files.exists(_.part.isDefined)) throw FiresteelException(s"$name holds an array of JSON. Unpack it first")
-        val whole = reader.option("multiLine", true).option("mode", "FAILFAST").options(Readers.Strict)
-        whole.json(Inputs(files.map(_.path), Vector.empty).escapedRoots: _*)
-      } else {
-        val pieces = Pieces.ofLines(spark, files, encoding)
-        val lines = Pieces.read[Record](spark.sparkContext, pieces, Pieces.Bytes) { (piece, hadoop) =>
-          new WholeLines(Lines.open(piece, hadoop, encoding))
-        }
-        val texts =
-          lines.map(_.value(0).toString.stripPrefix(0xfeff.toChar.toString).trim).filter(isRow).map(mended(_, name))
-        val marking = reader.option("mode", "PERMISSIVE").option("columnNameOfCorruptRecord", Table.Malformed)
-        marking.json(spark.createDataset(texts)(Encoders.STRING))
-      }
-    val line = if (frame.columns.contains(Table.Malformed)) col(Table.Malformed) else lit(null).cast("string")
-    if (frame.columns.isEmpty) throw new FiresteelException(s"$name is empty: it has no rows. Check what wrote it")
-    if (frame.columns.sameElements(Seq(Table.Malformed)))
-      throw new FiresteelException(s"$name is not JSON Lines: put one object on each line, or set data_source.format")
-    val leaves = new Leaves(frame.schema, name)
-    if (leaves.all.size > Limits.Columns + 1) throw tooManyKeys(name)
+  /** For options that only Spark's parser knows. */
+  private[read] def bySpark(files: TextFiles, options: Map[String, String]): Table =
+    new FrameTable(files.name, parsed(files, None, Nil, options - "encoding" - "charset" - "multiline"))
 
-    // A key that no record has is missing in each of them, as one that only some have is in the others.
-    val absent = expected.optional.filter(leaves.index.find(_).isEmpty)
-    val marker = concat(lit("invalid JSON: "), substring(line, 1, Record.ExcerptLength))
-    val marked = frame.withColumn(Table.Malformed, marker)
-    val padded =
-      marked.select(col("*") +: absent.map(lit(null).cast("string").as(_, Types.declaring(Types.Absent))): _*)
-    val notices = Seq(Head.guessedEncoding(files.head)).filterNot(_ => head.isUtf8) ++
-      Seq(s"No record of $name has ${Names.some(absent)}; such values count as missing.").filter(_ => absent.nonEmpty)
-    new JsonTable(name, padded, notices, first)
-  }
-
-  def isRow(line: String): Boolean = line.nonEmpty && !Seq("//", "#", "```").exists(line.startsWith)
-
-  def begins(rows: Seq[String]): Boolean =
-    rows.take(2).mkString.filterNot(_.isWhitespace).stripPrefix("[").startsWith("{")
-
-  def firstLine(lines: Lines): String = rows(lines).take(1).mkString
-
-  private def rows(lines: Lines): Iterator[String] = lines.texts.map(_.trim).filter(isRow)
-
-  private def tooManyKeys(name: String) = FiresteelException(
-    s"$name has more than ${Limits.Columns} different keys, which is the limit. Keep values out of its keys"
-  )
-
-  private def paths(records: Seq[JsonNode]): Seq[String] = {
-    val found = mutable.LinkedHashSet.empty[String]
-    def add(node: JsonNode, prefix: String): Unit = Json.fields(node).foreach { case (key, value) =>
-      if (value.isObject) add(value, s"$prefix$key.") else found += prefix + key
+  /** Spark makes nested rows of the records' text.
+    *
+    * @param known
+    *   the schema, which Spark otherwise finds in a pass of its own
+    * @param added
+    *   columns of text that are not in the records
+    */
+  private def parsed(
+      files: TextFiles,
+      known: Option[StructType],
+      added: Seq[(JsonNode, StructField)],
+      options: Map[String, String]
+  ): DataFrame = {
+    val (spark, width) = (files.spark, added.size)
+    val rows = files.read(added.map(_._1), surveyed = options.isEmpty).flatMap { records =>
+      val lines = new Wire.Reader(ReadNative().lines(records.handle)).texts().iterator
+      records.rows.zip(lines).map { case (row, line) => Row.fromSeq(line +: (0 until width).map(row.value)) }
     }
-    records.foreach(add(_, ""))
-    found.toVector
-  }
-
-  /** Without a comma after the last member, or after the object. */
-  private def mended(line: String, input: String): String = {
-    if (depth(line) > Limits.Depth) throw Leaves.tooDeep(input)
-    val whole = line.stripSuffix(",")
-    if (whole.endsWith("}") && whole.init.trim.endsWith(",")) whole.init.trim.init + "}" else whole
-  }
-
-  private def depth(line: String): Int = {
-    var (at, level, deepest, inText) = (0, 0, 0, false)
-    while (at < line.length) {
-      line.charAt(at) match {
-        case '\\' if inText => at += 1
-        case '"' => inText = !inText
-        case '{' | '[' if !inText => level += 1
-        case '}' | ']' if !inText => level -= 1
-        case _ =>
-      }
-      deepest = math.max(deepest, level)
-      at += 1
+    val marking = options ++ Map("mode" -> "PERMISSIVE", "columnNameOfCorruptRecord" -> Table.Malformed)
+    val found = known.getOrElse {
+      spark.read.options(marking).json(spark.createDataset(rows.map(_.getString(0)))(Encoders.STRING)).schema
     }
-    deepest
+    val schema = StructType(found.filter(_.name != Table.Malformed)).add(Table.Malformed, StringType)
+    val texts = spark.createDataFrame(rows, StructType((0 to width).map(place => StructField(s"c$place", StringType))))
+    val further = added.zipWithIndex.map { case ((_, field), at) => col(s"c${at + 1}").as(field.name, field.metadata) }
+    texts
+      .withColumn("c0", from_json(col("c0"), schema, marking))
+      .select(col("c0.*") +: further: _*)
+      .withColumn(
+        Table.Malformed,
+        concat(lit("invalid JSON: "), substring(col(Table.Malformed), 1, Record.ExcerptLength))
+      )
   }
-}
-
-private final class WholeLines(lines: Lines) extends LineCursor(lines) {
-  protected def advance(): Boolean = lines.next()
-  def fault: String = null
-  def value(column: Int): Any = lines.text
 }

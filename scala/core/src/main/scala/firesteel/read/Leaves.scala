@@ -62,16 +62,6 @@ private[firesteel] final class Leaves(schema: StructType, owner: String) {
 }
 
 private[firesteel] object Leaves {
-
-  /** As Zeek writes it. */
-  val EmptyList: String = "(empty)"
-
-  /** A comma between numbers would be taken for a decimal mark. */
-  def list(items: Seq[String], ofNumbers: Boolean): String =
-    if (items.isEmpty) EmptyList
-    else if (!ofNumbers) items.mkString(",")
-    else items.map(item => Numbers.parse(item, Numbers.Point).fold(item)(_.toString)).mkString(";")
-
   def tooDeep(owner: String): FiresteelException =
     FiresteelException(s"$owner nests more than ${Limits.Depth} levels deep, which is the limit. Flatten it first")
 
@@ -79,22 +69,13 @@ private[firesteel] object Leaves {
     def call(value: Any): String = CellsNative().text(new Wire.Writer().value(value).take())
   }
 
-  /** `table` with a column for each leaf. Lists become text, but for a top-level list of numbers, which is a vector.
-    *
-    * @param ragged
-    *   top-level lists of numbers that are no vectors
-    * @param order
-    *   the leaves that come first
-    */
-  def flattened(table: Table, ragged: Set[String] = Set.empty, order: Seq[String] = Nil): Table = {
+  /** `table` with a column for each leaf. Lists become text, but for a top-level list of numbers, which is a vector. */
+  def flattened(table: Table): Table = {
     val leaves = new Leaves(table.schema, table.name).all
-    def isText(leaf: Leaf) = leaf.isList && (leaf.path.size > 1 || !Types.isVector(leaf.kind) || ragged(leaf.name))
-    if (order.isEmpty && !leaves.exists(leaf => leaf.path.size > 1 || isText(leaf))) table
+    def isText(leaf: Leaf) = leaf.isList && (leaf.path.size > 1 || !Types.isVector(leaf.kind))
+    if (!leaves.exists(leaf => leaf.path.size > 1 || isText(leaf))) table
     else {
-      val place = order.zipWithIndex.toMap
-      val columns = leaves.sortBy(leaf => place.getOrElse(leaf.name, place.size)).map { leaf =>
-        (if (isText(leaf)) leaf.scalar else leaf.column).as(leaf.name)
-      }
+      val columns = leaves.map(leaf => (if (isText(leaf)) leaf.scalar else leaf.column).as(leaf.name))
       val marker = table.frame.columns.filter(_ == Table.Malformed).map(Names.column)
       new FrameTable(table.name, table.frame.select(columns ++ marker: _*), table.notices)
     }

@@ -24,23 +24,28 @@ import org.apache.spark.sql.{Column, DataFrame, DataFrameReader}
 private[firesteel] object ParquetMender {
   private type Conversion = Column => Column
 
-  /** None if Spark can read the file as it is. */
-  def frame(inputs: Inputs, reader: DataFrameReader, hadoop: Configuration): Option[DataFrame] = {
-    val file = inputs.files.head
-    // An encrypted file, whose footer we cannot read, is for Spark to open.
-    val conversions =
-      if (file.signature(hadoop) == "PARE") Map.empty[Seq[String], Conversion]
-      else {
-        val elements =
-          Pieces.guarded(file)(Cleanup.using(file.open(hadoop))(read(_, file.length))).getSchema.asScala.iterator
-        (1 to elements.next().getNum_children).flatMap(_ => within(elements, Nil, inList = false)).toMap
-      }
+  /** How a file stores each of its leaves. */
+  type Layout = Map[Seq[String], String]
+
+  def layout(file: InputFile, hadoop: Configuration): Option[Layout] = leaves(file, hadoop).map(_.map {
+    case (path, element) => path -> s"${element.getType} ${conversion(element).map(_ => element.getLogicalType)}"
+  })
+
+  /** None if Spark can read the files as they are. They must store their columns alike.
+    *
+    * @param base
+    *   where the folders that hold columns begin, if not at the roots
+    */
+  def frame(inputs: Inputs, base: Option[Path], reader: DataFrameReader, hadoop: Configuration): Option[DataFrame] = {
+    val conversions = leaves(inputs.files.head, hadoop).getOrElse(Map.empty).flatMap { case (path, element) =>
+      conversion(element).map(path -> _)
+    }
     Some(conversions).filter(_.nonEmpty).map { _ =>
       val scheme = MendedParquet.Scheme
       val options =
         Map(s"fs.$scheme.impl" -> classOf[MendedParquet].getName, s"fs.$scheme.impl.disable.cache" -> "true")
       val roots = inputs.copy(roots = inputs.roots.map(MendedParquet.outer)).escapedRoots
-      val rows = reader.options(options).parquet(roots: _*)
+      val rows = reader.options(options ++ base.map("basePath" -> MendedParquet.outer(_).toString)).parquet(roots: _*)
       rows.select(rows.schema.map { field =>
         converted(Names.column(field.name), field.dataType, Seq(field.name), conversions).as(field.name)
       }: _*)
@@ -49,11 +54,10 @@ private[firesteel] object ParquetMender {
 
   /** `table` with the columns marked that pandas wrote as its index. */
   def withIndex(table: Table, file: InputFile, hadoop: Configuration): Table = {
-    val footer = Some(file).filter(_.signature(hadoop) != "PARE").map { _ =>
-      Pieces.guarded(file)(Cleanup.using(file.open(hadoop))(read(_, file.length)))
-    }
     val pandas =
-      footer.flatMap(found => Option(found.getKey_value_metadata)).flatMap(_.asScala.find(_.getKey == "pandas"))
+      footer(file, hadoop)
+        .flatMap(found => Option(found.getKey_value_metadata))
+        .flatMap(_.asScala.find(_.getKey == "pandas"))
     val index = pandas.flatMap(entry => Try(Json.strings(Json.parse(entry.getValue).path("index_columns"))).toOption)
     index.toSeq.flatten.filter(table.schema.fieldNames.contains).foldLeft(table) { (marked, name) =>
       new FrameTable(
@@ -91,6 +95,16 @@ private[firesteel] object ParquetMender {
     if (bits >> 15 == 0) size else -size
   }
 
+  /** An encrypted file, whose footer we cannot read, is for Spark to open. */
+  private def footer(file: InputFile, hadoop: Configuration): Option[FileMetaData] =
+    if (file.signature(hadoop) == "PARE") None
+    else Some(Pieces.guarded(file)(Cleanup.using(file.open(hadoop))(read(_, file.length))))
+
+  private def leaves(file: InputFile, hadoop: Configuration): Option[Map[Seq[String], SchemaElement]] =
+    footer(file, hadoop).map(_.getSchema.asScala.iterator).map { elements =>
+      (1 to elements.next().getNum_children).flatMap(_ => within(elements, Nil, inList = false)).toMap
+    }
+
   private def footerSize(in: FSDataInputStream, length: Long): Int = {
     val tail = new Array[Byte](8)
     if (length >= 12) in.readFully(length - 8, tail)
@@ -126,14 +140,13 @@ private[firesteel] object ParquetMender {
       elements: Iterator[SchemaElement],
       above: Seq[String],
       inList: Boolean
-  ): Seq[(Seq[String], Conversion)] = {
+  ): Seq[(Seq[String], SchemaElement)] = {
     val element = elements.next()
     val isWrapper = element.getRepetition_type == FieldRepetitionType.REPEATED && element.getNum_children == 1
     val path = if (isWrapper || inList) above else above :+ element.getName
     if (path.size > Limits.Depth) throw Leaves.tooDeep("the Parquet file")
-    conversion(element).map(path -> _).toSeq ++ (1 to element.getNum_children).flatMap(_ =>
-      within(elements, path, isWrapper)
-    )
+    if (element.getNum_children == 0) Seq(path -> element)
+    else (1 to element.getNum_children).flatMap(_ => within(elements, path, isWrapper))
   }
 
   private def converted(column: Column, kind: DataType, path: Seq[String], all: Map[Seq[String], Conversion]): Column =

@@ -6,15 +6,19 @@ import scala.reflect.ClassTag
 import scala.util.Try
 
 import firesteel.FiresteelException
+import firesteel.bridge.{ReadNative, Records}
 import org.apache.hadoop.conf.Configuration
 import org.apache.spark.rdd.RDD
-import org.apache.spark.sql.SparkSession
 import org.apache.spark.util.SerializableConfiguration
 import org.apache.spark.{InterruptibleIterator, Partition, SparkContext, TaskContext}
 
 /** The records of `file` that start in the bytes `from until until`. */
 private[firesteel] final case class Piece(file: InputFile, from: Long, until: Long) {
   def length: Long = math.min(until, file.length) - from
+}
+
+private[firesteel] object Piece {
+  def whole(file: InputFile): Piece = Piece(file, 0, Long.MaxValue)
 }
 
 private[firesteel] object Pieces {
@@ -29,13 +33,8 @@ private[firesteel] object Pieces {
   private val OpenCost = 256L << 10
 
   def cut(file: InputFile, splittable: => Boolean, bytes: Long): Seq[Piece] =
-    if (file.length <= bytes || !splittable) Seq(Piece(file, 0, Long.MaxValue))
+    if (file.length <= bytes || !splittable) Seq(Piece.whole(file))
     else (0L until file.length by bytes).map(from => Piece(file, from, from + bytes))
-
-  def ofLines(spark: SparkSession, files: Seq[InputFile], encoding: Option[String], bytes: Long = Bytes): Seq[Piece] =
-    files.flatMap { file =>
-      cut(file, Lines.inspect(file, spark.sparkContext.hadoopConfiguration, encoding)(_.splittable), bytes)
-    }
 
   /** Reads pieces in order, small ones together in one task. A read error fails the task and names the file. */
   def read[T: ClassTag](context: SparkContext, pieces: Seq[Piece], bytes: Long)(
@@ -44,6 +43,13 @@ private[firesteel] object Pieces {
     val starts = pieces.scanLeft(0L)(_ + _.length + OpenCost)
     val tasks = pieces.zip(starts).groupBy(_._2 / bytes).toVector.sortBy(_._1).map(_._2.map(_._1).toVector)
     new PieceRDD(context, tasks, open)
+  }
+
+  /** For `read`, where a piece has been read already. */
+  def closed[T](items: Iterator[T]): Iterator[T] with AutoCloseable = new Iterator[T] with AutoCloseable {
+    def hasNext: Boolean = items.hasNext
+    def next(): T = items.next()
+    def close(): Unit = ()
   }
 
   def guarded[T](file: InputFile)(read: => T): T =
@@ -87,8 +93,12 @@ private final class PieceRDD[T: ClassTag](
     }
     new InterruptibleIterator(task, records) {
       override def next(): T = {
-        rowsRead.add(1L)
-        super.next()
+        val item = super.next()
+        rowsRead.add(item match {
+          case batch: Records => ReadNative().count(batch.handle).toLong
+          case _ => 1L
+        })
+        item
       }
     }
   }

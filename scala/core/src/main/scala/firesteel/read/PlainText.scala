@@ -1,11 +1,11 @@
 package firesteel.read
 
 import firesteel.bridge.Record
-import firesteel.{Config, FiresteelException}
+import firesteel.{Config, FiresteelException, Json}
 import org.apache.hadoop.conf.Configuration
-import org.apache.hadoop.fs.Path
 import org.apache.spark.rdd.RDD
-import org.apache.spark.sql.SparkSession
+import org.apache.spark.sql.types.{StringType, StructField, StructType}
+import org.apache.spark.sql.{DataFrame, SparkSession}
 
 /** Tells prose from tables that merely lack a telling extension. */
 private[firesteel] object PlainText {
@@ -32,16 +32,14 @@ private[firesteel] object PlainText {
     // A path into an archive names no file, and is left to the readers of tables.
     lazy val found = Inputs.find(path, hadoop).filter(_.files.nonEmpty)
     def inputs = found.getOrElse(Inputs(path, hadoop))
-    def encoding = source.options.collectFirst {
-      case (key, value) if key.equalsIgnoreCase("encoding") => TextOptions.charset(value)
-    }
+    lazy val options = TextOptions.of(config, hadoop).updated("format" -> "lines")
     val isFiles = !path.startsWith("jdbc:") && source.layout.isEmpty
     source.format
       .map(Names.fold)
-      .orElse(if (isFiles) found.flatMap(detect(name, _, config, encoding, hadoop)) else None)
+      .orElse(if (isFiles) found.flatMap(detect(name, _, config, options, hadoop)) else None)
       .collect {
-        case "lines" => new LinesTable(spark, name, inputs.files, encoding)
-        case "documents" => new DocumentsTable(spark, name, inputs, encoding)
+        case "lines" => new LinesTable(new TextFiles(spark, name, inputs.files, options, Pieces.Bytes))
+        case "documents" => new DocumentsTable(spark, name, inputs, options.updated("format" -> "document"))
       }
   }
 
@@ -50,7 +48,7 @@ private[firesteel] object PlainText {
       name: String,
       inputs: Inputs,
       config: Config,
-      encoding: => Option[String],
+      options: => TextOptions,
       hadoop: Configuration
   ): Option[String] = {
     val source = config.dataSource
@@ -62,7 +60,7 @@ private[firesteel] object PlainText {
     val couldBe = 2 * files.size > inputs.files.size && source.columnNames.isEmpty &&
       source.options.keys.forall(_.equalsIgnoreCase("encoding")) && wanted.forall(Set(TextColumn, PathColumn))
     lazy val firstLines = files.filter(_.length > 0).take(Sampled).flatMap { file =>
-      inspect(file, hadoop, encoding)(JsonTable.firstLine)
+      inspect(file, hadoop, options)(_.texts.map(_.trim).find(isRow).mkString)
     }
     def isTable(header: String) = firstLines.forall { line =>
       JsonObject.pattern.matcher(line).matches || line.startsWith("PAR1") || line.startsWith("ORC") && isParts ||
@@ -83,34 +81,19 @@ private[firesteel] object PlainText {
     else None
   }
 
+  private def isRow(line: String): Boolean = line.nonEmpty && !Seq("//", "#", "```").exists(line.startsWith)
+
   /** Nothing for a file that is not text, or is too long. A failure of the storage, which has a cause, is passed on. */
-  private[read] def inspect[T](file: InputFile, hadoop: Configuration, encoding: Option[String])(
-      read: Lines => T
+  private[read] def inspect[T](file: InputFile, hadoop: Configuration, options: TextOptions)(
+      read: TextReader => T
   ): Option[T] =
-    try Some(Lines.inspect(file, hadoop, encoding)(read))
+    try Some(TextReader.inspect(file, hadoop, options)(read))
     catch { case error: FiresteelException if error.getCause == null => None }
 }
 
 /** One document on each line. A blank line is an empty document, so that documents and lines count alike. */
-private[firesteel] final class LinesTable(
-    spark: SparkSession,
-    val name: String,
-    files: Seq[InputFile],
-    encoding: Option[String]
-) extends TextTable(spark) {
-  protected def names: Seq[String] = Seq(PlainText.TextColumn)
-
-  override def notices: Seq[String] = s"Each line of $name is one document." +: files
-    .take(1)
-    .filterNot(Lines.inspect(_, spark.sparkContext.hadoopConfiguration, encoding)(Head(_, 300, 1 << 20).isUtf8))
-    .map(Head.guessedEncoding)
-
-  def rows(columns: Seq[Int]): RDD[Record] = {
-    val charset = encoding
-    Pieces.read[Record](spark.sparkContext, Pieces.ofLines(spark, files, encoding), Pieces.Bytes) { (piece, hadoop) =>
-      new WholeLines(Lines.open(piece, hadoop, charset))
-    }
-  }
+private[read] final class LinesTable(opened: TextFiles) extends TextTable(opened) {
+  override def notices: Seq[String] = s"Each line of $name is one document." +: super.notices
 }
 
 /** One document in each file, with its path below the input's folder and the first folder of that path as its label. */
@@ -118,55 +101,37 @@ private[firesteel] final class DocumentsTable(
     spark: SparkSession,
     val name: String,
     inputs: Inputs,
-    encoding: Option[String]
-) extends TextTable(spark) {
+    options: TextOptions
+) extends RowTable {
   private val (files, others) = inputs.files.partition(PlainText.isDocument)
+  private val base = inputs.base
 
-  /** The folder that was named, or the deepest that holds all matches of a glob. */
-  private val base: String = {
-    val start = if (inputs.roots == inputs.files.take(1).map(_.path)) inputs.roots.head.getParent else inputs.roots.head
-    val folders = Iterator.iterate[Path](start)(_.getParent).map(_.toUri.getPath.stripSuffix("/") + "/")
-    folders.find(folder => inputs.files.forall(_.uri.getPath.startsWith(folder))).get
-  }
+  val schema: StructType =
+    StructType(Seq(PlainText.PathColumn, PlainText.LabelColumn, PlainText.TextColumn).map(StructField(_, StringType)))
 
-  protected def names: Seq[String] = Seq(PlainText.PathColumn, PlainText.LabelColumn, PlainText.TextColumn)
+  def frame: DataFrame = TextTable.frame(this, spark)
 
   override def notices: Seq[String] = {
-    val hadoop = spark.sparkContext.hadoopConfiguration
-    val guessed = files.take(20).find { file =>
-      PlainText.inspect(file, hadoop, encoding)(Head(_, 300, 1 << 20).isUtf8).contains(false)
-    }
+    val headers =
+      files.take(20).flatMap(PlainText.inspect(_, spark.sparkContext.hadoopConfiguration, options)(_.header))
+    val guessed = headers.flatten.flatMap(header => Json.strings(header.get("notices"))).take(1)
     val left = s"Left out ${Names.count(others.size.toLong, "file")} of other kinds than plain text: " +
       s"${Names.some(others.map(_.uri.getPath.stripPrefix(base)))}."
     Seq(s"Each file of $name is one document; for one on each line, set data_source.format=lines.") ++
-      Seq(left).filter(_ => others.nonEmpty) ++ guessed.map(Head.guessedEncoding)
+      Seq(left).filter(_ => others.nonEmpty) ++ guessed
   }
 
   def rows(columns: Seq[Int]): RDD[Record] = {
-    val (wanted, folder, charset) = (columns.toVector, base, encoding)
+    val (wanted, folder, settings) = (columns.toVector, base, options)
     // Small files cost less to open than `Pieces` reckons, and there can be very many.
-    Pieces.read[Record](spark.sparkContext, files.map(Piece(_, 0, Long.MaxValue)), 4 * Pieces.Bytes) {
-      (piece, hadoop) =>
-        val text = PlainText.inspect(piece.file, hadoop, charset)(Document.whole).flatten
-        new Document(piece.file.uri.getPath.stripPrefix(folder), text, wanted)
+    Pieces.read[Record](spark.sparkContext, files.map(Piece.whole), 4 * Pieces.Bytes) { (piece, hadoop) =>
+      val text = PlainText.inspect(piece.file, hadoop, settings)(_.texts.mkString).filter(_.indexOf(0) < 0)
+      Pieces.closed[Record](Iterator(new Document(piece.file.uri.getPath.stripPrefix(folder), text, wanted)))
     }
   }
 }
 
-/** The one record of a file. */
-private final class Document(path: String, text: Option[String], columns: Vector[Int])
-    extends Iterator[Record]
-    with Record
-    with AutoCloseable {
-  private var taken = false
-
-  def hasNext: Boolean = !taken
-
-  def next(): Record = {
-    taken = true
-    this
-  }
-
+private final class Document(path: String, text: Option[String], columns: Vector[Int]) extends Record {
   def fault: String = if (text.isEmpty) s"not text, or over ${Limits.LineBytes >> 20} MiB" else null
   def excerpt: String = path
 
@@ -175,15 +140,4 @@ private final class Document(path: String, text: Option[String], columns: Vector
     case 1 => if (path.contains('/')) path.takeWhile(_ != '/') else null
     case _ => text.orNull
   }
-
-  def close(): Unit = ()
-}
-
-private object Document {
-  def whole(lines: Lines): Option[String] =
-    if (!lines.next()) Some("")
-    else {
-      while (lines.extend()) {}
-      Some(lines.text).filter(text => lines.end - lines.start <= Limits.LineBytes && text.indexOf(0) < 0)
-    }
 }

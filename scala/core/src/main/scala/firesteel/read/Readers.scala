@@ -4,8 +4,7 @@ import java.util.Locale
 
 import scala.util.control.NonFatal
 
-import firesteel.{Config, FiresteelException}
-import org.apache.hadoop.conf.Configuration
+import firesteel.{Config, FiresteelException, Json}
 import org.apache.spark.sql.{DataFrame, SparkSession}
 
 /** Opens an input as `data_source` describes it. */
@@ -38,53 +37,32 @@ private[firesteel] object Readers {
     lazy val inputs = Archives.inputs(path, hadoop)
     def bySpark(format: String) = reader.options(Strict).format(format).load(inputs.escapedRoots: _*)
 
-    def encoding = TextOptions.parse(lowered).encoding
-    def headed(format: HeadedFormat) = new HeadedTable(spark, name, inputs.files, encoding, format)
+    lazy val options = TextOptions.of(config, hadoop)
+    lazy val paths = PathColumns.of(inputs, config.dataSource)
 
     val declared = config.dataSource.format.map(_.trim)
     val implied = if (path.startsWith("jdbc:")) Some("jdbc") else config.dataSource.layout.map(_ => Formats.FixedWidth)
-    // Whoever describes a text file's columns wants it read in that way, whatever its header says.
-    val isDescribed =
-      config.dataSource.columnNames.nonEmpty || Seq("sep", "delimiter", "comment").exists(lowered.contains)
-    val format = declared.map(Formats.declared).orElse(implied).getOrElse {
-      Formats.detect(name, inputs.files, hadoop, lowered.get("encoding").map(TextOptions.charset)) match {
-        case Formats.Zeek | Formats.Nfdump | Formats.Arff | Formats.Libsvm if isDescribed => Formats.Csv
-        case found => found
-      }
-    }
+    val format =
+      declared.map(Formats.declared).orElse(implied).getOrElse(Formats.detect(name, inputs.files, hadoop, options))
     format match {
-      case Formats.Csv =>
-        val landmark = config.dataSource.labelColumn.getOrElse("label")
-        val settings = TextOptions.parse(lowered).copy(names = columnNames(config, hadoop), landmark = landmark)
-        val isSheet = inputs.files.forall(_.part.exists(_.isInstanceOf[InputFile.Sheet]))
-        new CsvTable(
-          spark,
-          name,
-          inputs.files,
-          if (isSheet) settings.copy(delimiter = Some(','), mark = Some(Numbers.Point)) else settings
-        )
-      case Formats.FixedWidth =>
-        new FixedWidthTable(
-          spark,
-          name,
-          inputs.files,
-          FixedWidthTable.layout(config.dataSource.layout.get, hadoop),
-          encoding
-        )
-      case Formats.Zeek => headed(ZeekLog)
-      case Formats.Nfdump => headed(NfdumpTable)
-      case Formats.Arff => headed(ArffFile)
-      case Formats.Libsvm => new LibsvmTable(spark, name, inputs.files, encoding, expected)
-      case Formats.Json => JsonTable(spark, name, inputs.files, lowered, expected)
+      case _ if Formats.OfText(format) =>
+        val ofSheets = Seq("delimiter" -> ','.toInt, "mark" -> "point", "encoding" -> Json.obj("named" -> "utf-8"))
+        val fields =
+          Seq("format" -> format, "expected" -> expected) ++ ofSheets.filter(_ => inputs.files.forall(_.isSheet))
+        val settings = options.updated(fields: _*).copy(paths = paths)
+        if (format != Formats.Json || !options.hasForeign) TextTable(spark, name, inputs.files, settings)
+        else JsonTable.bySpark(new TextFiles(spark, name, inputs.files, settings, Pieces.Bytes), lowered)
       case Formats.Parquet | Formats.Orc | Formats.Avro if inputs.files.exists(_.part.isDefined) =>
         throw FiresteelException(s"$name holds $format, which is not read from within an archive. Unpack it first")
       case Formats.Parquet =>
-        val table = ParquetMender.frame(inputs, reader.options(Strict), hadoop).map(new FrameTable(name, _)).getOrElse {
-          if (lowered.isEmpty) ParquetTable(spark, name, inputs, () => bySpark(format))
-          else new FrameTable(name, bySpark(format))
+        val files = new ParquetFiles(spark, name, inputs, config.dataSource)
+        val table = files.frames(() => reader.options(Strict)) match {
+          case Some(frames) => new FrameTable(name, frames.reduce(_.unionByName(_, allowMissingColumns = true)))
+          case None if lowered.isEmpty => ParquetTable(spark, name, inputs, () => bySpark(format))
+          case None => new FrameTable(name, bySpark(format))
         }
-        ParquetMender.withIndex(table, inputs.files.head, hadoop)
-      case Formats.Orc | Formats.Avro => new FrameTable(name, bySpark(format))
+        ScannedTable(ParquetMender.withIndex(table, inputs.files.head, hadoop), inputs, paths, files.notices)
+      case Formats.Orc | Formats.Avro => ScannedTable(new FrameTable(name, bySpark(format)), inputs, paths, Nil)
       case "table" => new FrameTable(name, reader.options(Strict).table(path))
       case "jdbc" =>
         val key = if (path.startsWith("jdbc:")) "url" else "dbtable"
@@ -106,19 +84,4 @@ private[firesteel] object Readers {
         }
     }
   }
-
-  /** A single entry names a file, with one name on each line or all on one. */
-  private def columnNames(config: Config, hadoop: Configuration): Vector[String] =
-    config.dataSource.columnNames.toVector match {
-      case Vector(location) if location.exists("./".contains(_)) || Inputs.find(location, hadoop).isDefined =>
-        val lines = Lines.inspect(Inputs(location, hadoop).files.head, hadoop, None) { lines =>
-          val texts = lines.texts.map(line => Names.tidy(line.replace('\t', ',')))
-          texts.filter(_.nonEmpty).take(Limits.Columns + 1).toVector
-        }
-        val separator = if (lines.exists(_.exists(",;".contains(_)))) "[,;]" else " "
-        val names = if (lines.size == 1) lines.head.split(separator).toVector else lines.map(_.stripSuffix(","))
-        if (names.isEmpty) throw FiresteelException(s"$location has no column names. Write one on each line")
-        names.map(_.trim.stripPrefix("\"").stripSuffix("\""))
-      case names => names
-    }
 }

@@ -4,11 +4,10 @@ import java.io.ByteArrayOutputStream
 import java.nio.charset.StandardCharsets.UTF_8
 import java.nio.file.Paths
 import java.time.LocalDateTime
-import java.util.zip.{GZIPOutputStream, ZipEntry, ZipOutputStream}
+import java.util.zip.{CRC32, GZIPOutputStream, ZipEntry, ZipOutputStream}
 
-import scala.util.{Random, Try}
+import scala.util.Random
 
-import firesteel.bridge.Record
 import firesteel.Cleanup
 import firesteel.prepare.{DataFixtures, Encoder, Loaded}
 import org.apache.spark.ml.linalg.Vectors
@@ -20,14 +19,13 @@ class ParsersSuite extends AnyFunSuite with DataFixtures {
   private def files(path: String) = Inputs(path, spark.sparkContext.hadoopConfiguration).files
 
   /** Each row's values, or its fault. */
-  private def rows(table: Table): Seq[Seq[Any]] = {
-    val columns = table.schema.indices
-    table
-      .records(columns)
-      .flatMap(_.rows)
-      .map[Seq[Any]](row => if (row.fault == null) columns.map(row.value) else Seq(row.fault))
-      .collect()
-      .toSeq
+  private def rows(table: Table): Seq[Seq[Any]] = table.frame.collect().toSeq.map { row =>
+    Option(row.getString(row.length - 1)).fold(row.toSeq.toList.init)(marker => List(marker.takeWhile(_ != ':')))
+  }
+
+  private def inPieces(format: String, content: String, size: Long): Table = {
+    val options = TextOptions.of(config(), spark.sparkContext.hadoopConfiguration).updated("format" -> format)
+    TextTable(spark, "rows", files(file("rows", content.getBytes(UTF_8))), options, size)
   }
 
   private def zip(entries: (String, Array[Byte])*): Array[Byte] = {
@@ -47,11 +45,6 @@ class ParsersSuite extends AnyFunSuite with DataFixtures {
     packed.toByteArray
   }
 
-  private def words(random: Random, rows: Int): Seq[Seq[String]] = {
-    val pieces = Seq("a", "é", "\"", "'", ",", "\t", " x", "\\", "%", "{", "}", "#", "語", "\n", "-")
-    Seq.fill(rows)(Seq.fill(3)("v" + Seq.fill(random.nextInt(8))(pieces(random.nextInt(pieces.size))).mkString))
-  }
-
   test("Zeek's types, unset and empty fields, sets and escapes are read as its JSON has them") {
     val log = open(sample("zeek.log"))
     val expected = Seq(
@@ -66,18 +59,15 @@ class ParsersSuite extends AnyFunSuite with DataFixtures {
     assert(rows(open(file("dns.log", text(json))).flat).map(_.drop(3)) == expected.map(_.slice(4, 6)))
   }
 
-  test("any text comes back from a Zeek log and from ARFF, in pieces of any size") {
-    val expected = words(new Random(1), 200)
-    def escaped(value: String) = value.replace("\\", "\\\\")
-    val zeek = Seq("#separator \\x09", "#fields\ta\tb\tc") ++
-      expected.map(_.map(escaped(_).replace("\t", "\\x09").replace("\n", "\\x0a")).mkString("\t")) :+ "#close\tnow"
-    val quoted = expected.map(_.map(value => s"'${escaped(value).replace("'", "\\'").replace("\n", "\\n")}'"))
-    val arff = Seq("a", "b", "c").map(name => s"@attribute $name string") ++ Seq("@data") ++ quoted.zipWithIndex.map {
-      case (row, at) if at % 2 == 0 => row.mkString(", ")
-      case (row, _) => row.zipWithIndex.map { case (value, index) => s"$index $value" }.mkString("{", ",", "}")
-    }
-    for ((format, lines) <- Seq(ZeekLog -> zeek, ArffFile -> arff); size <- Seq(Pieces.Bytes, 701L))
-      assert(rows(new HeadedTable(spark, "rows", files(file("rows", text(lines))), None, format, size)) == expected)
+  test("pieces of any size give each row once, and a key that only the last piece has") {
+    val random = new Random(3)
+    val expected = Seq.tabulate(60)(row => Seq(row.toString, "x" * (1 + random.nextInt(9))))
+    val content =
+      "title\nn,label\r\n" + expected.map(_.mkString(",") + Seq("\n", "\r\n", "\r")(random.nextInt(3))).mkString
+    for (size <- Seq(7L, 61L)) assert(rows(inPieces(Formats.Csv, content, size)) == expected)
+    val json = inPieces(Formats.Json, (1 to 400).map(n => s"""{"n":$n}\n""").mkString + """{"n":0.5,"m":true}""", 1000)
+    assert(rows(json.flat) == (1 to 400).map(n => Seq[Any](n.toDouble, null)) :+ Seq[Any](0.5, true))
+    assert(json.records(Seq(0)).getNumPartitions > 3)
   }
 
   test("rotated Zeek logs are one table, whose kinds must not mix") {
@@ -91,83 +81,20 @@ class ParsersSuite extends AnyFunSuite with DataFixtures {
     assert(refusal(load(changed)).contains("changes its #fields"))
   }
 
-  test("ARFF has dense and sparse rows, comments and declared types") {
-    val table = open(sample("weka.arff"))
-    assert(table.schema.fieldNames.toSeq == Seq("bytes in", "proto", "note", "seen", "class"))
-    assert(
-      rows(table) == Seq(
-        Seq("1.5", "udp", "it's 5%", "2024-01-01 10:00", "attack"),
-        Seq(Record.Comment),
-        Seq(null, "tcp, plain", null, null, "normal"),
-        Seq("7", "tcp, plain", "x y", null, "attack"),
-        Seq("0", "tcp, plain", null, null, "normal"),
-        Seq("3", "udp", "z", null, "normal"),
-        Seq(Record.TooFew),
-        Seq("invalid sparse row")
-      )
-    )
-    assert(table.usualLabel.contains("class") && table.notices.exists(_.contains("instance weights")))
-  }
-
-  // The samples are what nfdump 1.7.1 printed for five made-up flows.
-  test("nfdump's tables give the numbers of its CSV, and no summary is a row") {
-    def numbers(layout: String, names: String*) = {
-      val table = open(sample(s"nfdump-$layout.txt"))
-      val (flows, summary) = rows(table).span(_.size > 1)
-      assert(flows.size == 5 && summary.nonEmpty && summary.forall(_ == Seq(Record.Summary)))
-      flows.map(row =>
-        names.map(name =>
-          Some(s"${row(table.index(name, ""))}".trim)
-            .map(text => Cells.parse(text).orElse(Numbers.scaled(text)).get.toFloat)
-            .get
-        )
-      )
-    }
-    val exact = numbers("csv", "td", "sp", "dp", "ipkt", "ibyt")
-    assert(exact(3) == Seq(4000f, 22f, 51000f, 2.5e6f, 3.2e9f))
-    assert(numbers("extended", "Duration", "Src Pt", "Dst Pt", "Packets", "Bytes") == exact)
-    assert(numbers("biline", "Duration", "Src Pt", "Dst Pt", "In Pkt", "In Byte") == exact)
-  }
-
-  test("any flow comes back from nfdump's table") {
-    val random = new Random(2)
-    val expected = Seq.fill(300) {
-      val address = Seq("192.0.2.7", "2001:db8::1", "2001:db..e0:fed5")(random.nextInt(3))
-      val bytes = if (random.nextBoolean()) s"${random.nextInt(999)}.5 ${"MGT" (random.nextInt(3))}" else "12"
-      Seq("2024-01-01 10:00:00.000", s"${random.nextInt(99)}.250", address, s"${random.nextInt(65536)}", bytes, "x")
-    }
-    val lines = expected.map { row =>
-      s"${row.head} ${row(1)}${" " * (1 + random.nextInt(9))}${row(2)}${if (row(2).contains(':')) "." else ":"}${row(3)} ->\t${row(4)} x"
-    }
-    assert(rows(open(file("flows", text("Date flow start  Durat Src IP Addr:Port  Bytes Label" +: lines)))) == expected)
-  }
-
-  test("LIBSVM gives columns for few features and a vector for many, and other files follow training") {
-    val random = new Random(3)
-    val dense = Seq.fill(100)(Seq.fill(6)(if (random.nextBoolean()) 0.0 else random.nextGaussian()))
-    val lines =
-      dense.map(row => ("+1" +: row.zipWithIndex.collect { case (x, at) if x != 0 => s"${at + 1}:$x" }).mkString(" "))
-    val table = new LibsvmTable(spark, "rows", files(file("rows", text(lines))), None, Expected(), 500)
-    assert(rows(table) == dense.map("+1" +: _.map(_.toString)))
-    val (wide, narrow) =
-      (file("wide.txt", text(Seq("1 2:1 5000:3", "0 1:1"))), file("narrow", text(Seq("1 2:4", "0 1:1", "0 2:x"))))
+  test("LIBSVM gives a vector for many features, and other files follow training") {
+    val (wide, short) =
+      (file("wide.txt", text(Seq("1 2:1 5000:3", "0 1:1"))), file("short", text(Seq("1 2:4", "0 1:1"))))
     assert(rows(open(wide)).head == Seq[Any]("1", Vectors.sparse(5000, Seq(1 -> 1.0, 4999 -> 3.0))))
-    assert(rows(new LibsvmTable(spark, "", files(narrow), None, Expected())).last == Seq("invalid index:value pair"))
-    val short = file("short", text(Seq("1 2:4", "0 1:1")))
     assert(load(wide, "test_path" -> short).test.head.indices.contains(Seq(1)))
     assert(rows(open(short, Expected(Seq("feature_7")))).head == Seq("1", "0.0", "4.0", "0.0"))
   }
 
-  test("no mutation of a sound file gets anything but rows, faults or a message from a parser") {
-    val alphabet = "\t\n ,:.#{}'\"\\%@-0159xMd?".getBytes(UTF_8) :+ 0xe9.toByte
-    for ((target, (sound, _)) <- Fuzz.targets; seed <- 1 to 1500) {
-      val random = new Random(seed)
-      val mutated = (0 to random.nextInt(6)).foldLeft(sound) { (bytes, _) =>
-        val inserted = Seq.fill(random.nextInt(3))(alphabet(random.nextInt(alphabet.length)))
-        bytes.patch(random.nextInt(bytes.length + 1), inserted, random.nextInt(if (seed % 9 == 0) 200 else 4))
-      }
-      Try(Fuzz.run(target, mutated)).failed.foreach(fail(s"$target fails with the seed $seed", _))
-    }
+  test("a code page that only the JVM knows is read, and so is JSON with options of Spark's") {
+    def read(path: String, options: (String, String)*) =
+      rows(Readers.table(spark, path, config("options" -> options.toMap)))
+    assert(read(file("a.csv", "a,b\nKöln,1\n".getBytes("IBM850")), "encoding" -> "cp850") == Seq(Seq("Köln", "1")))
+    assert(read(file("a.json", text(Seq("{a: 1}"))), "allowUnquotedFieldNames" -> "true") == Seq(Seq(1L)))
+    assert(refusal(read(csv(flows(3)), "nullValue" -> "x")).contains("data_source.missing_values"))
   }
 
   test("columns may be set off by runs of spaces, but sentences are not columns") {
@@ -234,6 +161,22 @@ class ParsersSuite extends AnyFunSuite with DataFixtures {
     val two = file("two.zip", zip("data/a.csv" -> text(lines), "data/b.csv" -> other))
     assert(refusal(load(two)).contains("as in two.zip/data/a.csv"))
     assert(load(s"$two/a.csv").rows == clean && load(s"$two/*.csv").rows.flatten.size == 90)
+  }
+
+  test("thousands of members of an archive, stored or deflated, are read as one table") {
+    val packed = new ByteArrayOutputStream
+    Cleanup.using(new ZipOutputStream(packed)) { out =>
+      for (n <- 1 to 2000) {
+        val (entry, bytes, sum) = (new ZipEntry(f"$n%04d.csv"), text(Seq("n,label", s"$n,x")), new CRC32)
+        sum.update(bytes)
+        entry.setMethod(if (n % 2 == 0) ZipEntry.STORED else ZipEntry.DEFLATED)
+        entry.setSize(bytes.length.toLong)
+        entry.setCrc(sum.getValue)
+        out.putNextEntry(entry)
+        out.write(bytes)
+      }
+    }
+    assert(rows(open(file("a.zip", packed.toByteArray) + "/*.csv")).map(_.head) == (1 to 2000).map(_.toString))
   }
 
   test("an archive that is damaged or past a limit is refused") {
