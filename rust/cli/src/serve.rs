@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use firesteel_serve::{Limits, Server, Settings, TOKEN_VARIABLE};
+use firesteel_serve::{Limits, Options, Server, Settings, TOKEN_VARIABLE};
 
 use crate::job::{Job, local_path};
 use crate::{Result, print};
@@ -15,11 +15,13 @@ pub fn run(job: &Job) -> Result<()> {
         "" | "localhost" => Ipv4Addr::LOCALHOST.into(),
         ip => ip.parse().map_err(|_| format!("--host must be an IP address, such as 127.0.0.1, and is {host}"))?,
     };
+    let csv = Options::of(&job.config.data_source, |file| std::fs::read(file)).map_err(|error| error.0)?;
     let settings = Settings {
         model: local_path(model).ok_or(format!("serve reads only local folders: copy {model} to this machine"))?.into(),
         address: (ip, port).into(),
         token: std::env::var_os(TOKEN_VARIABLE).map(|token| token.to_string_lossy().into()),
         explain: job.arguments.has("--explain"),
+        csv: csv.ok_or("only Spark reads this data_source.format with these options: leave them out")?,
         limits: Limits::default(),
     };
     if job.arguments.dry_run {

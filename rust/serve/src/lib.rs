@@ -18,6 +18,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
+pub use firesteel_read::Options;
 pub use server::{Control, Server};
 
 /// The environment variable that holds the token. A command line is open to every user of the machine.
@@ -32,6 +33,8 @@ pub struct Settings {
     pub token: Option<String>,
     /// For requests that do not say.
     pub explain: bool,
+    /// What the user has said about CSV, such as the columns of bodies without a header.
+    pub csv: Options,
     pub limits: Limits,
 }
 

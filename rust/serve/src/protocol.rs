@@ -3,8 +3,9 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use firesteel_cells::names;
+use firesteel_cells::{limits, names};
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
 use crate::refusal::{Refusable, Refusal};
@@ -42,11 +43,11 @@ pub(crate) struct Shape<'a> {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Split<'a> {
-    columns: Option<Vec<serde_json::Value>>,
     #[serde(borrow)]
-    data: Vec<&'a RawValue>,
+    columns: Option<&'a RawValue>,
+    data: &'a RawValue,
     #[serde(rename = "index")]
-    _index: Option<serde::de::IgnoredAny>,
+    _index: Option<IgnoredAny>,
 }
 
 impl<'a> Invocation<'a> {
@@ -68,14 +69,14 @@ impl<'a> Invocation<'a> {
         let starts_with = |value: &RawValue, bracket| value.get().starts_with(bracket);
         let (columns, rows) = if form == "dataframe_split" {
             let Split { columns, data, .. } = typed(given, form, "an object with columns and data")?;
-            let name = |name: &serde_json::Value| name.as_str().map_or_else(|| name.to_string(), String::from);
-            (columns.map(|all| all.iter().map(name).collect()), data)
+            let columns = columns.map(|all| listed(all, "columns", "a list of names", &admit_columns)).transpose()?;
+            let name = |name: &&RawValue| serde_json::from_str(name.get()).unwrap_or_else(|_| name.to_string());
+            (columns.map(|all| all.iter().map(name).collect()), listed(data, "data", "a list of rows", shape.admit)?)
         } else if form != "dataframe_records" && starts_with(given, '{') {
             return Self::of_columns(typed(given, form, "an object with a list for each column")?, params, shape);
         } else {
-            let rows: Vec<&RawValue> = typed(given, form, "a list of records")?;
+            let rows = listed(given, form, "a list of records", shape.admit)?;
             if form == "dataframe_records" || !rows.first().is_some_and(|row| starts_with(row, '[')) {
-                (shape.admit)(rows.len())?;
                 return Ok(Self {
                     objects: rows.iter().map(|row| row.get().into()).collect(),
                     is_table: false,
@@ -84,12 +85,11 @@ impl<'a> Invocation<'a> {
             }
             (None, rows)
         };
-        (shape.admit)(rows.len())?;
         let is_whole = columns.is_none() && shape.is_vector;
         let columns = columns.unwrap_or_else(|| shape.columns.into());
         let cells = |row: usize| match is_whole {
             true => Ok(vec![rows[row]]),
-            false => typed(rows[row], &format!("row {}", row + 1), "a list of values"),
+            false => listed(rows[row], &format!("row {}", row + 1), "a list of values", &admit_columns),
         };
         Self::of_table(columns, rows.len(), cells, params)
     }
@@ -97,6 +97,7 @@ impl<'a> Invocation<'a> {
     fn of_columns(table: BTreeMap<String, Vec<&RawValue>>, params: Params, shape: &Shape) -> Refusable<Self> {
         let rows = table.values().map(Vec::len).max().unwrap_or(0);
         (shape.admit)(rows)?;
+        admit_columns(table.len())?;
         if let Some((name, short)) = table.iter().find(|(_, values)| values.len() < rows) {
             let (name, has) = (names::cut(name, 60), names::count(short.len() as u64, "value"));
             return Err(Refusal::bad(format!("the column {name} has {has}, and another has {rows}")));
@@ -134,6 +135,22 @@ impl<'a> Invocation<'a> {
         };
         Ok(Self { objects: (0..rows).map(object).collect::<Refusable<_>>()?, is_table: true, params })
     }
+}
+
+fn admit_columns(columns: usize) -> Refusable<()> {
+    let refusal = || Refusal::bad(format!("the request has more than {} columns, which is the limit", limits::COLUMNS));
+    if columns > limits::COLUMNS { Err(refusal()) } else { Ok(()) }
+}
+
+/// The items of a list, which are counted before they take any memory.
+fn listed<'a>(
+    list: &'a RawValue,
+    name: &str,
+    wanted: &str,
+    admit: &dyn Fn(usize) -> Refusable<()>,
+) -> Refusable<Vec<&'a RawValue>> {
+    admit(typed::<Vec<IgnoredAny>>(list, name, wanted)?.len())?;
+    typed(list, name, wanted)
 }
 
 fn typed<'a, T: Deserialize<'a>>(value: &'a RawValue, name: &str, wanted: &str) -> Refusable<T> {

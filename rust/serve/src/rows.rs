@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use firesteel_cells::names::{self, Index};
-use firesteel_cells::{Expected, Features, Records, Source, Value, limits};
+use firesteel_cells::{Features, Records, Source, Value, limits};
 use firesteel_read::{Column, Declared, Objects, Options, Reader};
 
 use crate::Limits;
@@ -35,12 +35,12 @@ pub(crate) struct RowReader {
     /// The values that a row takes in memory.
     width: usize,
     is_vector: bool,
-    expected: Expected,
+    csv: Options,
     objects: Objects,
 }
 
 impl RowReader {
-    pub fn new(source: &Source) -> Self {
+    pub fn new(source: &Source, csv: &Options) -> Self {
         let (columns, expected) = (source.input_columns(), source.expected());
         Self {
             required: (0..columns.len()).filter(|&place| !expected.optional.contains(&columns[place])).collect(),
@@ -48,7 +48,7 @@ impl RowReader {
             is_vector: source.features == Features::Vectors,
             objects: Objects::new(&columns),
             columns,
-            expected,
+            csv: Options { format: Some(firesteel_read::Format::Csv), expected, ..csv.clone() },
         }
     }
 
@@ -77,8 +77,9 @@ impl RowReader {
     /// A required column that no record names is a mistake, as in a file. But a sensor leaves out whatever is unset.
     fn check_keys(&self, objects: &[Cow<str>], is_table: bool, blank: &[&String]) -> Refusable<()> {
         let lines: String = objects.iter().map(|object| object.replace(['\n', '\r'], " ") + "\n").collect();
-        let columns = columns(lines.as_bytes(), self.options(firesteel_read::Format::Json))?;
-        let named: Vec<_> = columns.iter().filter(|column| !column.absent).map(|column| &column.name).collect();
+        let columns =
+            columns(lines.as_bytes(), Options { format: Some(firesteel_read::Format::Json), ..Options::default() })?;
+        let named: Vec<_> = columns.iter().map(|column| &column.name).collect();
         if named.is_empty() {
             return Err(Refusal::bad(format!("{NAME} has no values: the model needs {}", names::some(&self.columns))));
         }
@@ -92,19 +93,14 @@ impl RowReader {
         index.all(blank, UNSET).map(drop).map_err(Refusal::bad)
     }
 
-    fn options(&self, format: firesteel_read::Format) -> Options {
-        Options { format: Some(format), expected: self.expected.clone(), ..Options::default() }
-    }
-
     fn csv(&self, body: &str, limits: &Limits) -> Refusable<Rows> {
-        let options = self.options(firesteel_read::Format::Csv);
         let ends = |end| body.trim_end().bytes().filter(|&byte| byte == end).count();
         let lines = ends(b'\n').max(ends(b'\r'));
         admit(lines, self.width, limits)?;
         if lines * limits::COLUMNS > limits.values {
-            admit(lines, columns(body.as_bytes(), options.clone())?.len(), limits)?;
+            admit(lines, columns(body.as_bytes(), self.csv.clone())?.len(), limits)?;
         }
-        let (header, records) = firesteel_read::all(NAME, body.as_bytes(), &options).map_err(Refusal::bad)?;
+        let (header, records) = firesteel_read::all(NAME, body.as_bytes(), &self.csv).map_err(Refusal::bad)?;
         Ok(Rows { records, columns: Some(header.names()), params: Params::default() })
     }
 }

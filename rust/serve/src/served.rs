@@ -1,6 +1,6 @@
 //! A loaded model, with what it remembers of the rows that it has scored.
 
-use std::path::Path;
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use firesteel_cells::{Records, Samples, Watch, names};
@@ -10,16 +10,24 @@ use hyper::StatusCode;
 use crate::metrics::Metrics;
 use crate::refusal::{Refusable, Refusal};
 use crate::rows::{Format, RowReader, Rows};
-use crate::{Limits, Result, lock, say};
+use crate::{Limits, Options, Result, lock, say};
 
 /// The fewest rows that are compared with the training rows before their counts begin anew.
 const SPAN_ROWS: u64 = 5000;
 
+/// What is loaded, at the start and at each reload.
+#[derive(Clone)]
+pub(crate) struct Recipe {
+    pub folder: PathBuf,
+    /// For requests that do not say.
+    pub explain: bool,
+    pub csv: Options,
+}
+
 pub(crate) struct Served {
     model: Arc<Model>,
     pub fingerprint: u32,
-    /// For requests that do not say.
-    pub explain: bool,
+    pub recipe: Recipe,
     reader: RowReader,
     /// For the reader's own columns, without and with reasons. Matching names takes longer than scoring a row.
     scorers: [Result<Scorer>; 2],
@@ -40,15 +48,16 @@ struct Spans {
 
 impl Served {
     /// Windows go on from those of the model `before`, if that read its rows in the same way.
-    pub fn load(folder: &Path, explain: bool, before: Option<&Self>) -> Result<Self> {
+    pub fn load(recipe: Recipe, before: Option<&Self>) -> Result<Self> {
+        let folder = &recipe.folder;
         let model = Arc::new(Model::load(folder).map_err(|error| error.to_string())?);
         let source = model.source();
         if let Some(why) = model.needs_spark().or(model.lacks_engine().then_some("runs on the torch engine alone")) {
             return Err(format!("the model in {} {why}, so serve cannot run it: use predict", folder.display()));
         }
-        let reader = RowReader::new(source);
+        let reader = RowReader::new(source, &recipe.csv);
         let scorer = |explain| Scorer::new(model.clone(), &reader.columns, explain).map_err(|error| error.to_string());
-        scorer(explain)?;
+        scorer(recipe.explain)?;
         // One row shows that the engine can run the model, and leaves it ready for the first request.
         let (values, indices) =
             (vec![0.0; if source.sparse { 0 } else { source.columns }], source.sparse.then(Vec::new));
@@ -62,7 +71,7 @@ impl Served {
         }
         Ok(Self {
             fingerprint: model.fingerprint(),
-            explain,
+            recipe,
             scorers: [false, true].map(scorer),
             writers: [false, true]
                 .map(|it| Writer::new(&model, firesteel_score::Format::JsonLines, &[] as &[String], it)),
@@ -84,7 +93,7 @@ impl Served {
     /// The body of the response. Either every row has an answer, or the request is refused.
     pub fn answer(&self, format: Format, body: &[u8], limits: &Limits, metrics: &Mutex<Metrics>) -> Refusable<Vec<u8>> {
         let Rows { mut records, columns, params } = self.reader.read(format, body, limits)?;
-        let explain = params.explain.unwrap_or(self.explain);
+        let explain = params.explain.unwrap_or(self.recipe.explain);
         let mut scorer = match columns {
             Some(columns) => Scorer::new(self.model.clone(), &columns, explain).map_err(Refusal::bad),
             None => self.scorers[usize::from(explain)].clone().map_err(Refusal::bad),

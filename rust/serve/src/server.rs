@@ -1,7 +1,6 @@
 //! The server's life: it listens, loads its model again, and stops.
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,7 +13,7 @@ use tokio::time::{interval, sleep, timeout};
 
 use crate::refusal::Refusal;
 use crate::routes::Routes;
-use crate::served::Served;
+use crate::served::{Recipe, Served};
 use crate::token::Token;
 use crate::{Result, Settings, connection, lock, say};
 
@@ -28,7 +27,6 @@ const WATCH_EVERY: Duration = Duration::from_secs(60);
 pub struct Server {
     listener: TcpListener,
     address: SocketAddr,
-    folder: PathBuf,
     routes: Arc<Routes>,
     control: Arc<Control>,
     runtime: Runtime,
@@ -55,9 +53,9 @@ impl Control {
 
 impl Server {
     /// Loads the model and takes the port. Clients can connect from here on.
-    pub fn bind(Settings { model: folder, address, token, explain, limits }: Settings) -> Result<Self> {
+    pub fn bind(Settings { model: folder, address, token, explain, csv, limits }: Settings) -> Result<Self> {
         let token = Token::new(token.as_deref(), address)?;
-        let routes = Arc::new(Routes::new(Served::load(&folder, explain, None)?, token, limits));
+        let routes = Arc::new(Routes::new(Served::load(Recipe { folder, explain, csv }, None)?, token, limits));
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let runtime =
             Builder::new_multi_thread().worker_threads(cores).max_blocking_threads(cores).enable_all().build();
@@ -71,7 +69,7 @@ impl Server {
         };
         let (address, listener) = listen()
             .map_err(|error| format!("cannot listen on {address}: {error}. Choose another --port or --host"))?;
-        Ok(Self { listener, address, folder, routes, control: Arc::default(), runtime })
+        Ok(Self { listener, address, routes, control: Arc::default(), runtime })
     }
 
     /// With the port that the system chose, if that was left to it.
@@ -103,13 +101,13 @@ impl Server {
 
     /// Until it is told to stop. It fails if that cut a request off.
     pub fn run(self) -> Result<()> {
-        let Self { listener, folder, routes, control, runtime, .. } = self;
+        let Self { listener, routes, control, runtime, .. } = self;
         let outcome = runtime.block_on(async {
             // Each connection holds a receiver.
             let stopping = watch::Sender::new(());
             tokio::select! {
                 () = accept(&listener, &routes, &stopping) => {}
-                () = maintain(folder, &routes, &control) => {}
+                () = maintain(&routes, &control) => {}
                 () = control.stop.notified() => {}
             }
             drop(listener);
@@ -175,7 +173,7 @@ impl Drop for Open {
     }
 }
 
-async fn maintain(folder: PathBuf, routes: &Routes, control: &Control) {
+async fn maintain(routes: &Routes, control: &Control) {
     let mut ticks = interval(WATCH_EVERY);
     loop {
         tokio::select! {
@@ -183,14 +181,14 @@ async fn maintain(folder: PathBuf, routes: &Routes, control: &Control) {
                 let served = routes.served();
                 let _ = spawn_blocking(move || served.warn(false)).await;
             }
-            () = control.reload.notified() => reload(folder.clone(), routes).await,
+            () = control.reload.notified() => reload(routes).await,
         }
     }
 }
 
-async fn reload(folder: PathBuf, routes: &Routes) {
+async fn reload(routes: &Routes) {
     let old = routes.served();
-    let loading = spawn_blocking(move || Served::load(&folder, old.explain, Some(&old)).inspect(|_| old.warn(true)));
+    let loading = spawn_blocking(move || Served::load(old.recipe.clone(), Some(&old)).inspect(|_| old.warn(true)));
     match loading.await.unwrap_or_else(|panic| Err(panic.to_string())) {
         Ok(new) => {
             let fingerprint = new.fingerprint;

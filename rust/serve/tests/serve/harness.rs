@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use firesteel_serve::{Control, Limits, Server, Settings};
+use firesteel_serve::{Control, Limits, Options, Server, Settings};
 use serde_json::{Value, json};
 
 pub const JSON: &str = "application/json";
@@ -54,7 +54,14 @@ pub fn edit_card(folder: &Path, edit: impl FnOnce(&mut Value)) {
 }
 
 pub fn settings(model: PathBuf) -> Settings {
-    Settings { model, address: ([127, 0, 0, 1], 0).into(), token: None, explain: false, limits: Limits::default() }
+    Settings {
+        model,
+        address: ([127, 0, 0, 1], 0).into(),
+        token: None,
+        explain: false,
+        csv: Options::default(),
+        limits: Limits::default(),
+    }
 }
 
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {

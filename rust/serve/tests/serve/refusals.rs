@@ -11,7 +11,7 @@ use crate::harness::*;
 fn a_bad_body_gets_400_with_its_cause_and_the_connection_goes_on() {
     let server = Running::of("flows");
     let mut client = server.connect();
-    let misspelt = flow().to_string().replace("packets", "pakets");
+    let misspelt = flow().to_string().replace("duration", "durtion");
     let deep = format!("{}1{}", "{\"a\":".repeat(50_000), "}".repeat(50_000));
     for (body, cause) in [
         (" ".into(), "the body is empty"),
@@ -26,7 +26,7 @@ fn a_bad_body_gets_400_with_its_cause_and_the_connection_goes_on() {
             records(&[json!({ "uid": "C1", "ts": 1, "id.orig_h": "192.0.2.1", "proto": "tcp" })]),
             "has no column duration",
         ),
-        (format!("{{\"dataframe_records\": [{misspelt}]}}").replace("duration", "durtion"), "Did you mean durtion?"),
+        (format!("{{\"dataframe_records\": [{misspelt}]}}"), "Did you mean durtion?"),
         (format!("{{\"dataframe_records\": [{}, {deep}]}}", flow()), "row 2 cannot be scored"),
         (json!({ "dataframe_split": { "columns": ["a"] } }).to_string(), "missing field `data`"),
         (
@@ -34,6 +34,7 @@ fn a_bad_body_gets_400_with_its_cause_and_the_connection_goes_on() {
             "row 1 has 1 value, for 2",
         ),
         (json!({ "dataframe_split": { "columns": ["bytes"], "data": [[1]] } }).to_string(), "has no column duration"),
+        (json!({ "dataframe_split": { "columns": vec![0; 4097], "data": [] } }).to_string(), "more than 4096 columns"),
         (json!({ "inputs": { "a": [1], "b": [1, 2] } }).to_string(), "the column a has 1 value"),
         (json!({ "inputs": [flow()], "params": { "explian": true } }).to_string(), "unknown field `explian`"),
     ] {
