@@ -146,7 +146,7 @@ impl Options {
     }
 
     /// For a reader whose chunks are surveyed, and whose own header does not matter.
-    pub(crate) fn for_survey(&self) -> Self {
+    pub fn for_survey(&self) -> Self {
         Self { survey: Some(Survey::default()), ..self.clone() }
     }
 }
