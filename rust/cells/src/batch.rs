@@ -9,7 +9,6 @@ use foldhash::HashMap;
 use serde::Deserialize;
 
 use crate::vectors::Vectors;
-pub use crate::vectors::mismatch;
 use crate::wire::Writer;
 use crate::{Cell, Error, Features, Records, Result, Rules, Samples, Source, Value, Version, Watch};
 use crate::{fault, java, limits, names, samples};
