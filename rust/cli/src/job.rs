@@ -24,7 +24,7 @@ pub struct Job {
 }
 
 impl Job {
-    pub fn new(arguments: CommandLine, installation: &Installation) -> Result<Self> {
+    pub fn new(arguments: CommandLine, installation: Option<&Installation>) -> Result<Self> {
         let config_file = config_file(&arguments, installation).map(absolute).transpose()?;
         let config = match &config_file {
             Some(file) if file.exists() && !file.is_file() => {
@@ -127,7 +127,7 @@ fn bytes_under(path: &Path, depth: usize) -> Option<u64> {
 }
 
 /// A trained model brings its own settings, so its commands read config.yaml only for a profile.
-fn config_file(arguments: &CommandLine, installation: &Installation) -> Option<PathBuf> {
+fn config_file(arguments: &CommandLine, installation: Option<&Installation>) -> Option<PathBuf> {
     let optional = matches!(
         arguments.command,
         Command::Predict | Command::Serve | Command::Evaluate | Command::Calibrate | Command::Text | Command::Shell
@@ -135,7 +135,8 @@ fn config_file(arguments: &CommandLine, installation: &Installation) -> Option<P
     if arguments.config.is_some() || (optional && arguments.profile.is_none()) {
         return arguments.config.clone();
     }
-    [PathBuf::from("config.yaml"), installation.home.join("config.yaml")].into_iter().find(|file| file.is_file())
+    let shipped = installation.map(|installation| installation.home.join("config.yaml"));
+    [PathBuf::from("config.yaml")].into_iter().chain(shipped).find(|file| file.is_file())
 }
 
 fn profile(arguments: &CommandLine, config: &Config) -> Result<Option<Profile>> {

@@ -52,11 +52,12 @@ fn run(mut arguments: CommandLine) -> Result<()> {
         print(help.trim_end().replace("./run.sh", if is_installed { "firesteel" } else { "./run.sh" }));
         return Ok(());
     }
-    let installation = Installation::find()?;
+    // What needs no Spark runs from the launcher alone.
+    let installation = Installation::find();
     if arguments.command == Command::Demo {
-        demo::configure(&mut arguments, &installation)?;
+        demo::configure(&mut arguments, installation.as_ref()?)?;
     }
-    let job = Job::new(arguments, &installation)?;
+    let job = Job::new(arguments, installation.as_ref().ok())?;
     if job.arguments.command == Command::Monitor && job.arguments.has("--replay") {
         return replay::run(&job);
     }
@@ -66,7 +67,7 @@ fn run(mut arguments: CommandLine) -> Result<()> {
     if job.arguments.command == Command::Predict && predict::run_without_spark(&job)? {
         return Ok(());
     }
-    let submission = Submission::new(&job, &installation)?;
+    let submission = Submission::new(&job, &installation?)?;
     if job.arguments.dry_run {
         print(submission);
         return Ok(());
