@@ -1,5 +1,7 @@
 """The unpacked package trains with nothing but Java and Spark, and other programs agree with what it reports."""
 
+import contextlib
+import http.client
 import json
 import os
 import re
@@ -60,6 +62,36 @@ def test_the_launcher_and_the_library_in_each_jar_need_only_glibc_2_17(home):
 def test_without_spark_the_package_says_how_to_name_one(home):
     done = run(home, None, "train")
     assert done.returncode != 0 and "SPARK_HOME" in done.stderr
+
+
+@pytest.mark.parametrize("program", ["run.sh", "the launcher alone"])
+def test_predict_and_serve_need_neither_java_nor_spark(home, tmp_path, program):
+    tools, zeek = tmp_path / "tools", ROOT.resolve() / "scala/app/src/test/formats/2/zeek"
+    tools.mkdir()
+    for tool in ["dirname", "readlink"]:
+        (tools / tool).symlink_to(shutil.which(tool))
+    start = [home / "run.sh" if program == "run.sh" else shutil.copy(home / "bin/firesteel", tmp_path)]
+    bare = dict(cwd=tmp_path, env=dict(PATH=str(tools)), text=True)
+    wanted = pandas.read_json(zeek / "scored.jsonl", lines=True)
+
+    def check(found):
+        assert list(found.prediction) == list(wanted.prediction)
+        assert_allclose(found.probability, wanted.probability, rtol=0, atol=1e-4)
+
+    predict = ["predict", "--model", zeek, "--input", zeek / "messy.log", "--output", "scored.csv.gz"]
+    subprocess.run(start + predict, check=True, timeout=120, **bare)
+    check(pandas.read_csv(tmp_path / "scored.csv.gz"))
+
+    body = json.dumps({"dataframe_records": list(map(json.loads, (zeek / "messy.json").read_text().splitlines()))})
+    with subprocess.Popen([*start, "serve", "--model", zeek, "--port", "0"], stdout=subprocess.PIPE, **bare) as server:
+        try:
+            port = int(server.stdout.readline().rpartition(":")[2])
+            with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port, timeout=120)) as client:
+                client.request("POST", "/invocations", body, {"Content-Type": "application/json"})
+                check(pandas.DataFrame(json.load(client.getresponse())["predictions"]))
+        finally:
+            server.terminate()
+        assert server.wait(120) == 0
 
 
 @pytest.fixture(scope="module", params=[(3, "gru", "fused"), (4, "attention_gru", "torch")], ids=str)

@@ -1,6 +1,6 @@
 """Usage: bench_serve.py LAUNCHER MODEL ROWS.csv[.gz]
 
-Times `serve` from the client's side, a row a request: one client alone, and then many with a reload among their requests.
+Times `serve` from the client's side, a row a request: one client alone, and then many with a reload among them.
 """
 
 import csv
@@ -28,7 +28,9 @@ def requests(path: str) -> list[bytes]:
             return text
 
     with gzip.open(path, "rt") if path.endswith(".gz") else open(path) as file:
-        rows = [{name: value(text) for name, text in row.items()} for row in itertools.islice(csv.DictReader(file), ROWS)]
+        rows = [
+            {name: value(text) for name, text in row.items()} for row in itertools.islice(csv.DictReader(file), ROWS)
+        ]
     head = b"POST /invocations HTTP/1.1\r\nHost: here\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n"
     return [head % len(body) + body for body in (json.dumps({"dataframe_records": [row]}).encode() for row in rows)]
 
@@ -77,7 +79,10 @@ def exchange(
 def show(what: str, seconds: list[float], elapsed: float, lost: int) -> None:
     ordered = sorted(seconds)
     median, tail = (1000 * ordered[int(share * len(ordered))] for share in (0.5, 0.99))
-    print(f"| {what} | {len(seconds):,} | {median:.3f} | {tail:.3f} | {len(seconds) / elapsed:,.0f} | {lost} |", flush=True)
+    print(
+        f"| {what} | {len(seconds):,} | {median:.3f} | {tail:.3f} | {len(seconds) / elapsed:,.0f} | {lost} |",
+        flush=True,
+    )
 
 
 def main(launcher: str, model: str, rows: str) -> None:
