@@ -46,7 +46,7 @@ fn a_sensors_records_get_the_same_answers_together_and_one_by_one() {
 #[test]
 fn every_form_of_the_protocol_gives_the_same_answer() {
     let (server, flow) = (Running::of("flows"), flow());
-    let wanted = server.post(records(&[flow.clone()])).predictions();
+    let wanted = server.post(records(std::slice::from_ref(&flow))).predictions();
     assert_agree(&wanted, &lines("flows/scored.jsonl")[..1]);
     let (names, values): (Vec<&String>, Vec<&Value>) = flow.as_object().unwrap().iter().unzip();
     let (shouted, reversed): (Vec<String>, Vec<&&Value>) =
