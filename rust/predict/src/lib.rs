@@ -17,6 +17,7 @@ mod windows;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use firesteel_cells::names;
 use firesteel_config::data::DataSource;
 use firesteel_read::{Chunk, Header, Options};
 use firesteel_score::{History, Model, Plan, Scored, Stage, Tally};
@@ -110,7 +111,7 @@ impl Run {
     }
 
     fn score_files(&self, files: &Files) -> Result<()> {
-        let stage = self.stage(&files.header, Some(Stage::columns(&files.header)))?;
+        let stage = Arc::new(self.stage(&files.header, Some(Stage::columns(&files.header)))?);
         self.write(&stage, |take| {
             if self.model.source().window.is_some() {
                 let watch = windows::score(self, files, &stage, &mut *take)?;
@@ -134,7 +135,7 @@ impl Run {
         if self.target.file.is_some() && (has_windows || header.format.needs_survey()) {
             return self.score_files(&pipe.stored(self)?);
         }
-        let stage = self.stage(&header, None)?;
+        let stage = Arc::new(self.stage(&header, None)?);
         self.write(&stage, |take| {
             if !has_windows {
                 return in_order(pipe.chunks(), self.scoring(&stage), take);
@@ -157,11 +158,20 @@ impl Run {
         tally.lines(&self.model, self.plan.alerts_only).iter().for_each(|line| self.target.say(line));
     }
 
-    fn stage(&self, header: &Header, columns: Option<Vec<String>>) -> Result<Arc<Stage>> {
+    fn stage(&self, header: &Header, columns: Option<Vec<String>>) -> Result<Stage> {
         header.notices.iter().for_each(|line| self.target.say(format!("notice: {line}")));
+        // A stream may still show them, but it may also be the wrong log.
+        let absent = header.columns.iter().filter(|column| column.absent).map(|column| &column.name);
+        let lacking: Vec<_> = absent.filter(|name| !self.options.expected.optional.contains(name)).collect();
+        if !lacking.is_empty() {
+            let lacking = names::some(&lacking);
+            self.target.say(format!(
+                "warning: The first records lack {lacking}, which every training row had. Such values count as missing."
+            ));
+        }
         let stage = Stage::new(self.model.clone(), self.plan, header, columns)?;
         stage.notices().iter().for_each(|line| self.target.say(format!("notice: {line}")));
-        Ok(Arc::new(stage))
+        Ok(stage)
     }
 
     /// Writes all that `score` hands to its argument, and gives the account of it.

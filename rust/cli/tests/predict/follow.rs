@@ -106,3 +106,22 @@ fn a_sensors_log_goes_on_to_standard_output_where_it_stopped() {
         }
     }
 }
+
+#[test]
+fn rows_that_an_empty_log_gained_and_lost_meanwhile_are_found_in_its_copy() {
+    let folder = Folder::new("copied");
+    let (rows, expected) = flows(&folder);
+    folder.append("f.log.2", &rows[..5].concat());
+    folder.append("f.log", "");
+    let running = folder.start(FOLLOW);
+    assert!(soon(|| folder.read("o.csv.position").contains("inode")));
+    running.end(Some(SIGTERM));
+    // The times of files move in ticks.
+    std::thread::sleep(std::time::Duration::from_millis(20));
+    folder.append("f.log.1", &rows[..10].concat());
+    folder.append("f.log", &rows[10..20].concat());
+    let running = folder.start(FOLLOW);
+    folder.await_lines("o.csv", 20);
+    running.end(Some(SIGTERM));
+    assert_eq!(folder.lines("o.csv"), expected[..20]);
+}

@@ -55,3 +55,12 @@ fn a_signal_leaves_no_partial_file() {
     assert_eq!(running.end(Some(libc::SIGTERM)).0, None);
     assert!(!folder.has_partial_files() && !folder.0.join("o.csv").exists());
 }
+
+#[test]
+fn a_stream_of_another_log_is_warned_of() {
+    let folder = Folder::new("other-log");
+    let mut running = folder.start("predict --model zeek --input - --output -");
+    running.send("{\"query\":\"example.org\"}\n");
+    assert_eq!(running.answer()["query"], "example.org");
+    assert!(folder.read("said").starts_with("warning: The first records lack id.orig_p"), "{}", folder.read("said"));
+}

@@ -43,7 +43,16 @@ pub struct Progress {
     inode: u64,
     /// When the file had last been written.
     modified: SystemTime,
+    /// When it was first read.
+    opened: SystemTime,
     pub mark: Mark,
+}
+
+impl Progress {
+    /// Of a file that is gone, and whose inode another may have by now.
+    pub fn orphaned(self) -> Self {
+        Self { inode: 0, ..self }
+    }
 }
 
 pub enum Growth {
@@ -58,6 +67,7 @@ pub struct Log {
     file: File,
     inode: u64,
     modified: SystemTime,
+    opened: SystemTime,
     /// Up to here, all is scored.
     scored: u64,
     /// What was read from [`MARKED`] bytes before there.
@@ -68,20 +78,27 @@ impl Log {
     pub fn open(path: &Path) -> io::Result<Self> {
         let file = File::open(path)?;
         let found = file.metadata()?;
-        Ok(Self { file, inode: found.ino(), modified: found.modified()?, scored: 0, kept: Vec::new() })
+        let (inode, modified, opened) = (found.ino(), found.modified()?, SystemTime::now());
+        Ok(Self { file, inode, modified, opened, scored: 0, kept: Vec::new() })
     }
 
     /// The file that `progress` was made in, or the copy that was taken of it before it was truncated.
     pub fn find(path: &Path, progress: &Progress) -> Option<Self> {
-        let Progress { inode, modified, mark } = *progress;
+        let Progress { inode, modified, opened, mark } = *progress;
         let siblings = path.parent()?.read_dir().ok()?.flatten().map(|entry| entry.path());
         let is_same = |other: &PathBuf| other.metadata().is_ok_and(|found| found.is_file() && found.ino() == inode);
-        let copies = rotated(path).into_iter().filter(|(_, found)| mark.offset > 0 && age(found) >= Some(modified));
-        let mut candidates = siblings.filter(is_same).chain(copies.map(|(copy, _)| copy)).chain([path.to_owned()]);
-        candidates.find_map(|candidate| {
-            let log = Self::open(&candidate).ok().filter(|log| mark.is_in(&log.file))?;
-            let is_known = mark.offset > 0 || log.inode == inode;
-            Some(Self { scored: mark.offset, kept: before(&log.file, mark.offset)?, ..log }).filter(|_| is_known)
+        let same = siblings.filter(is_same).find(|other| other != path);
+        let since =
+            |time| rotated(path).into_iter().filter(move |(_, found)| age(found) >= Some(time)).map(|(copy, _)| copy);
+        let candidates: Vec<_> = if mark.offset > 0 {
+            same.into_iter().chain([path.to_owned()]).chain(since(modified)).collect()
+        } else {
+            // Any file begins with no bytes, so only its time shows a copy.
+            same.into_iter().chain(since(opened)).chain([path.to_owned()]).collect()
+        };
+        candidates.iter().find_map(|candidate| {
+            let log = Self::open(candidate).ok().filter(|log| mark.is_in(&log.file))?;
+            Some(Self { scored: mark.offset, kept: before(&log.file, mark.offset)?, ..log })
         })
     }
 
@@ -130,7 +147,8 @@ impl Log {
 
     pub fn progress(&self) -> Progress {
         let crc32 = crc32fast::hash(&self.kept[..self.scored.min(MARKED) as usize]);
-        Progress { inode: self.inode, modified: self.modified, mark: Mark { offset: self.scored, crc32 } }
+        let Self { inode, modified, opened, .. } = *self;
+        Progress { inode, modified, opened, mark: Mark { offset: self.scored, crc32 } }
     }
 }
 

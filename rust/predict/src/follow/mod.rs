@@ -118,7 +118,7 @@ impl Follower<'_> {
                 progress.mark.offset
             ));
         }
-        self.open(&Log::after(self.path, progress))
+        self.open(&Log::after(self.path, &progress.orphaned()))
     }
 
     /// Waits until there is such a file, or a signal.
@@ -193,8 +193,7 @@ impl Follower<'_> {
                 self.run.target.say(format!("warning: {} began without {new}, which is not written.", self.run.target));
             }
         }
-        let stage = Stage::new(self.run.model.clone(), self.run.plan, header, columns.clone())?;
-        header.notices.iter().chain(stage.notices()).for_each(|line| self.run.target.say(format!("notice: {line}")));
+        let stage = self.run.stage(header, columns.clone())?;
         if *written.get_or_insert_with(|| stage.header()) != stage.header() {
             let remedy = "give the same options as before, or choose a new --output";
             return Err(format!("{} was begun with other columns: {remedy}", self.run.target).into());
