@@ -188,7 +188,8 @@ fn a_header_is_matched_by_name_where_training_had_none() {
     );
     folder.run("cp -r flows/model m; sed 1d flows/rows.csv >headless.csv; sed -E 's/^([^,]*),([^,]*)/\\2,\\1/' flows/rows.csv >headed.csv");
     let expected = answers(&folder.scored("predict --model flows --input flows/rows.csv"));
-    for input in ["headless.csv", "headed.csv"] {
+    folder.run("sed 's/$/,note/' flows/rows.csv >wider.csv");
+    for input in ["headless.csv", "headed.csv", "wider.csv"] {
         assert_eq!(answers(&folder.scored(&format!("predict --model m --input {input}"))), expected, "{input}");
     }
 }

@@ -143,7 +143,8 @@ fn describe(pending: Pending, delimiter: u8, options: &Options, rows: &[Row]) ->
     let own = match repeated {
         _ if options.names.is_empty() => Some(find_header(rows, width, options)),
         None => find_other_order(rows, &options.names),
-        Some(_) => None,
+        // Rows that are to be scored may have more columns than training named.
+        Some(at) => (rows[at].filled() > options.names.len() && !options.expected.columns.is_empty()).then_some(at),
     };
     let header_at = own.or(repeated);
     let mut header = own.map_or(&options.names, |at| &rows[at].fields).clone();
