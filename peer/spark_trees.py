@@ -43,18 +43,37 @@ def main() -> None:
     cells = [functions.when(functions.abs(name) < 1e38, functions.col(name)).alias(name) for name in features]
     assembler = VectorAssembler(inputCols=features, outputCol="features", handleInvalid="keep")
     train, val, test = (
-        assembler.transform(spark.read.csv(file, schema, header=True).select(*cells, args.label)).select("features", args.label).cache()
+        assembler.transform(spark.read.csv(file, schema, header=True).select(*cells, args.label))
+        .select("features", args.label)
+        .cache()
         for file in args.files
     )
     indexer = StringIndexer(inputCol=args.label, outputCol="class", handleInvalid="skip").fit(train)
-    rows = indexer.transform(train.withColumn("held", functions.lit(False)).union(val.withColumn("held", functions.lit(True))))
+    rows = indexer.transform(
+        train.withColumn("held", functions.lit(False)).union(val.withColumn("held", functions.lit(True)))
+    )
     model = SparkXGBClassifier(
-        label_col="class", validation_indicator_col="held", num_workers=args.workers, n_estimators=args.rounds, max_depth=args.depth,
-        learning_rate=args.rate, early_stopping_rounds=args.patience, eval_metric="merror" if len(indexer.labels) > 2 else "error", verbose=False,
+        label_col="class",
+        validation_indicator_col="held",
+        num_workers=args.workers,
+        n_estimators=args.rounds,
+        max_depth=args.depth,
+        learning_rate=args.rate,
+        early_stopping_rounds=args.patience,
+        eval_metric="merror" if len(indexer.labels) > 2 else "error",
+        verbose=False,
         force_repartition=True,
     ).fit(rows)
     accuracy = model.transform(indexer.transform(test)).where("prediction = class").count() / test.count()
-    print(json.dumps({"accuracy": round(accuracy, 4), "seconds": round(time.time() - BEGAN, 1), "rounds": model.get_booster().num_boosted_rounds()}))
+    print(
+        json.dumps(
+            {
+                "accuracy": round(accuracy, 4),
+                "seconds": round(time.time() - BEGAN, 1),
+                "rounds": model.get_booster().num_boosted_rounds(),
+            }
+        )
+    )
 
 
 if __name__ == "__main__":
