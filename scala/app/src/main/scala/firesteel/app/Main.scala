@@ -28,7 +28,9 @@ object Main {
       try {
         val words = sys.props.get(SecretArguments).fold(args.toSeq)(list => Json.strings(Json.parse(list)))
         def began = Deadline.now - ManagementFactory.getRuntimeMXBean.getUptime.millis
-        Cleanup.after(Trainer.commandBegan.withValue(Some(began))(run(words)))(SparkSession.getDefaultSession.foreach(_.stop()))
+        Cleanup.after(Trainer.commandBegan.withValue(Some(began))(run(words)))(
+          SparkSession.getDefaultSession.foreach(_.stop())
+        )
         0
       } catch {
         case error: Throwable =>

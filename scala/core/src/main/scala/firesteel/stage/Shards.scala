@@ -8,8 +8,8 @@ import scala.collection.mutable.{ArrayBuffer, HashSet}
 import firesteel.prepare.{Prepared, Sample}
 import firesteel.Storage
 import org.apache.hadoop.fs.Path
-import org.apache.spark.Partitioner
 import org.apache.spark.rdd.RDD
+import org.apache.spark.{Partitioner, SparkContext}
 
 /** @param file its place among the files of its shard
   * @param decodedBytes what its rows take in a rank's memory
@@ -72,6 +72,8 @@ private[firesteel] final case class Shards(bySplit: Vector[Vector[Shard]]) {
   * since a record for each row would make the shuffle the slowest part of a job. A rank's chunks arrive in a random
   * order, so every block holds rows from all over the input, however that was sorted.
   *
+  * Under a local master, chunks that fit in the driver's memory are sorted there instead, into the same files.
+  *
   * Overlapping windows go to the ranks a whole chunk at a time, within which each step is stored once.
   */
 private[firesteel] object Shards {
@@ -99,16 +101,28 @@ private[firesteel] object Shards {
     val chunks = data.bySplit.map(distribute(_, ranks, seed, step, chunkBytes))
     val (sparse, location) = (data.encoder.sparse, folder.toString)
     val files = (data.values / ranks / FileValues).toInt.max(1).min(MostFiles)
-    val written = chunks.head.sparkContext
-      .union(chunks)
-      .repartitionAndSortWithinPartitions(new ByFile(Splits.size * ranks, files))
-      .mapPartitionsWithIndex { (partition, chunks) =>
-        val (shard, number) = (partition / files, if (partition % files == 0) "" else s".${partition % files}")
-        val file = new Path(location, s"${Splits(shard / ranks)}-${shard % ranks}$number.arrows")
-        Iterator(write(chunks.map(_._2), new BlockWriter(sparse, step > 0), file, storage))
-      }
-      .collect()
+    val (sc, byFile) = (chunks.head.sparkContext, new ByFile(Splits.size * ranks, files))
+    val writeFile = (partition: Int, sorted: Iterator[(Long, Array[Byte])]) => {
+      val (shard, number) = (partition / files, if (partition % files == 0) "" else s".${partition % files}")
+      val file = new Path(location, s"${Splits(shard / ranks)}-${shard % ranks}$number.arrows")
+      write(sorted.map(_._2), new BlockWriter(sparse, step > 0), file, storage)
+    }
+    val written =
+      if (sc.isLocal && !sparse && step == 0 && fitsTheDriver(sc, data.values)) {
+        val sorted = sc.union(chunks).collect().sortBy(_._1).groupBy(chunk => byFile.getPartition(chunk._1))
+        Array.tabulate(byFile.numPartitions)(file => writeFile(file, sorted.get(file).iterator.flatMap(_.iterator)))
+      } else
+        sc.union(chunks)
+          .repartitionAndSortWithinPartitions(byFile)
+          .mapPartitionsWithIndex((file, sorted) => Iterator(writeFile(file, sorted)))
+          .collect()
     Shards(written.toVector.grouped(files).map(_.reduce(_ ++ _)).toVector.grouped(ranks).toVector)
+  }
+
+  /** A row's label, weight and length can take three times the bytes of its values. */
+  private def fitsTheDriver(sc: SparkContext, values: Long): Boolean = {
+    val results = Some(sc.getConf.getSizeAsBytes("spark.driver.maxResultSize", "1g")).filter(_ > 0)
+    values > 0 && 16 * values < (results.toSeq :+ Runtime.getRuntime.maxMemory / 12).min
   }
 
   /** SplitMix64's finaliser. */

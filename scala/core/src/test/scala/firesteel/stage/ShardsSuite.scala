@@ -55,6 +55,14 @@ class ShardsSuite extends AnyFunSuite with LocalSpark {
     assert(shards.bySplit.flatten.map(read) == stage(20000, 2, 1).bySplit.flatten.map(read))
   }
 
+  test("rows that fit in the driver get the same shards without a shuffle") {
+    val sc = spark.sparkContext
+    val small = new Blobs(sc, 20000) { override def values: Long = 100000 }
+    val shards = Shards.stage(small, 2, 1, new Path(scratch().toUri), new Storage(sc.hadoopConfiguration))
+    def contents(all: Shards) = all.bySplit.flatten.map(_.copy(files = Vector.empty))
+    assert(contents(shards) == contents(stage(20000, 2, 1)))
+  }
+
   test("blocks that are dealt to fewer ranks keep every row and the fingerprint") {
     val (three, two) = (stage(40000, 3, 1), stage(40000, 3, 1).dealtTo(2))
     for ((before, after) <- three.bySplit.zip(two.bySplit))
