@@ -23,7 +23,7 @@ for name in "${targets[@]}"; do
   # One target reads every format of text, and each format's name stands for it.
   [[ $name =~ ^(csv|zeek|nfdump|arff|libsvm)$ ]] && target=text || target=$name
   [[ -f fuzz_targets/$target.rs ]] || die "there is no fuzz target $target: see --help and fuzz/fuzz_targets"
-  RUSTFLAGS=${flags[*]} cargo build --release --target "$host" --target-dir target --bin "$target"
+  RUSTFLAGS=${flags[*]} cargo build --release --target "$host" --target-dir target --bin "$target" --features "$target"
   mkdir -p "target/corpus/$target"
   seeds=seeds/$target megabytes=64
   case $target in

@@ -254,7 +254,8 @@ fn is_caption(rows: &[Row]) -> bool {
     let is_unit = |text: &str| rules.cell(Value::Text(text)) == Cell::Word || is_dashes && text.contains('-');
     let is_over_numbers = |column| rows[1..].iter().take(19).all(|row| row.has_number(column));
     !columns.clone().any(|column| first.has_number(column))
-        && columns.filter(|&column| is_unit(&first.fields[column]) && is_over_numbers(column)).count() > 1
+        && columns.filter(|&column| is_unit(&first.fields[column]) && is_over_numbers(column)).count()
+            > usize::from(!is_dashes)
 }
 
 fn decimal_mark(name: &str, delimiter: u8, rows: &[Row]) -> Result<Mark> {

@@ -23,6 +23,11 @@ fn titles_decimal_commas_and_totals_are_understood_and_a_short_row_keeps_its_cel
 }
 
 #[test]
+fn a_dash_above_the_only_numbers_is_their_unit() {
+    assert_eq!(rows("a.csv", "host,bytes\n,-\na,1\nb,2\n"), ["a|1", "b|2"]);
+}
+
+#[test]
 fn quotes_after_a_backslash_are_understood() {
     assert_eq!(rows("a.csv", "a,label\n\"say \\\"hi\\\", then\",x\n"), ["say \"hi\", then|x"]);
 }
