@@ -181,7 +181,7 @@ def score_flows(chain):
     flows = [{key: value for key, value in flow.items() if key != "Attack"} for flow in make_flows(FLOWS, seed=2)]
     chain.flow_ends = [chain.incident - 10 * (FLOWS - 1 - number) for number in range(FLOWS)]
     records = [json.dumps(flow | {"ts": end - 5}) for flow, end in zip(flows, chain.flow_ends, strict=True)]
-    records[50:50] = ["not JSON", json.dumps({"IN_BYTES": 1}), json.dumps(flows[0] | {"IN_BYTES": {"a": 1}})]
+    records[50:50] = ["not JSON", json.dumps({"IN_BYTES": 1}), json.dumps([flows[0]])]
     chain.produce("flows", (f"probe\t{record}\n".encode() for record in records))
     write_csv(chain.folder / "flows.csv", flows)
     firesteel("predict", "--model", "model", "--input", "flows.csv", "--output", "predicted.csv", folder=chain.folder)

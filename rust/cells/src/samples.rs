@@ -40,13 +40,13 @@ impl Source {
         samples
     }
 
-    /// For records as Spark frames them: the columns `names`, and then perhaps each row's whole window. That is a list of
+    /// For records as Spark frames them: the columns `names`, and if `windowed` each row's whole window. That is a list of
     /// steps, each a list of such values, or a list of the raw values of all steps. Only a row's own values are noted in
     /// `watch`, since the earlier steps are rows of their own.
-    pub fn framed(&self, records: &Records, watch: Option<&mut Watch>) -> Result<Samples> {
+    pub fn framed(&self, records: &Records, windowed: bool, watch: Option<&mut Watch>) -> Result<Samples> {
         let places = Vec::from_iter(0..if self.is_raw() { self.columns } else { 1 });
         let own = self.samples(records, &places, watch);
-        if self.window.is_none() || records.width() == self.columns {
+        if !windowed {
             return Ok(own);
         }
         let (mut samples, mut known) = (self.no_samples(records.len()), Known::default());
@@ -142,6 +142,11 @@ impl Samples {
 
     pub fn is_empty(&self) -> bool {
         self.len() == 0
+    }
+
+    /// Fails with the reason of the first row that was refused.
+    pub fn require_all(&self) -> Result<()> {
+        self.refused.first().map_or(Ok(()), |(_, error)| Err(error.clone()))
     }
 
     pub fn row(&self, row: usize) -> &[f32] {

@@ -59,7 +59,11 @@ impl Writer {
     }
 
     pub fn text(&mut self, text: &str) -> &mut Self {
-        self.length(text.len()).0.extend_from_slice(text.as_bytes());
+        self.blob(text.as_bytes())
+    }
+
+    pub fn blob(&mut self, bytes: &[u8]) -> &mut Self {
+        self.length(bytes.len()).0.extend_from_slice(bytes);
         self
     }
 
@@ -97,11 +101,11 @@ impl Writer {
         self
     }
 
-    /// With the reason why the first of them was refused, if one was, and the watch as JSON.
+    /// With the watch as JSON.
     pub fn samples(&mut self, samples: &Samples, watch: Option<&Watch>) -> &mut Self {
         self.array(&samples.starts).array(&samples.values).array(samples.indices.as_deref().unwrap_or_default());
         let watch = watch.map(|watch| serde_json::json!(watch).to_string());
-        self.optional(samples.refused.first().map(|(_, error)| &*error.0)).optional(watch.as_deref())
+        self.optional(watch.as_deref())
     }
 }
 
@@ -132,6 +136,10 @@ impl<'a> Reader<'a> {
 
     pub fn texts(&mut self) -> Result<Vec<&'a str>> {
         (0..self.length()?).map(|_| self.text()).collect()
+    }
+
+    pub fn blobs(&mut self) -> Result<Vec<&'a [u8]>> {
+        (0..self.length()?).map(|_| self.bytes(1)).collect()
     }
 
     /// All that is left, as rows of `width` values.

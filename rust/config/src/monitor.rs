@@ -46,7 +46,8 @@ pub struct Monitor {
     pub model: Option<String>,
     /// The model's class that is no intrusion. By default, the benign class of its training run.
     pub benign_class: Option<String>,
-    /// The field of a flow record that holds the address to blame for an intrusion.
+    /// The field of a flow record that holds the address to blame for an intrusion. A nested one is named as in
+    /// `source.ip`. A record without it is blamed on Zeek's `id.orig_h` or Suricata's `src_ip`.
     pub flow_address_field: String,
     /// Where lines come from.
     pub kafka: Kafka,
@@ -114,6 +115,9 @@ pub struct Kafka {
     pub topics: Vec<String>,
     /// The topic with flow records, read only when `model` is set.
     pub flow_topic: String,
+    /// The topic that gets each alarm of `model`: its flow, with the class, the score and the reasons. With it, InfluxDB
+    /// and `topics` are used only if a key of `influxdb` is set.
+    pub alarm_topic: Option<String>,
     /// Where a stream without a checkpoint begins.
     pub starting_offsets: StartingOffsets,
     /// The most records in one batch.
@@ -130,6 +134,7 @@ impl Default for Kafka {
             bootstrap_servers: "localhost:9092".into(),
             topics: vec!["web-logs".into(), "web-errors".into()],
             flow_topic: "flows".into(),
+            alarm_topic: None,
             starting_offsets: StartingOffsets::Earliest,
             max_batch_records: 2_000_000,
             options: BTreeMap::new(),
@@ -147,8 +152,8 @@ pub enum StartingOffsets {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct InfluxDb {
-    /// The server, with `http://` or `https://`.
-    pub url: String,
+    /// The server, with `http://` or `https://`. By default, `http://localhost:8086`.
+    pub url: Option<String>,
     /// The database, for InfluxDB 1.x. A login is taken from `INFLUX_USERNAME` and `INFLUX_PASSWORD`.
     pub database: String,
     /// The bucket. Setting it selects the endpoint of InfluxDB 2 and 3, whose token is taken from `INFLUX_TOKEN`.
@@ -166,7 +171,7 @@ pub struct InfluxDb {
 impl Default for InfluxDb {
     fn default() -> Self {
         Self {
-            url: "http://localhost:8086".into(),
+            url: None,
             database: "firesteel".into(),
             bucket: None,
             org: None,
@@ -192,7 +197,7 @@ impl Monitor {
         ] {
             require(!value.trim().is_empty(), &format!("{key} is empty: give it a value, or leave the key out"))?;
         }
-        for topic in kafka.topics.iter().chain([&kafka.flow_topic]) {
+        for topic in kafka.topics.iter().chain([&kafka.flow_topic]).chain(&kafka.alarm_topic) {
             require(
                 !topic.is_empty() && topic.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c)),
                 &format!(
@@ -208,6 +213,13 @@ impl Monitor {
             self.model.is_none() || !kafka.topics.contains(&kafka.flow_topic),
             "kafka.flow_topic is also in monitor.kafka.topics: give flows a topic of their own",
         )?;
+        if let Some(alarms) = &kafka.alarm_topic {
+            require(self.model.is_some(), "kafka.alarm_topic is set, but monitor.model is not: name a model")?;
+            require(
+                *alarms != kafka.flow_topic && !kafka.topics.contains(alarms),
+                "kafka.alarm_topic is a topic that the stream reads: give alarms a topic of their own",
+            )?;
+        }
         // Spark ignores an option that it does not know, and would then connect without the security that was meant.
         for name in kafka.options.keys() {
             let family = name.split_once('.').map(|(family, _)| family.to_lowercase());
@@ -216,9 +228,11 @@ impl Monitor {
                 &format!("kafka.options: Spark passes {name} on to Kafka only with a prefix: write kafka.{name}"),
             )?;
         }
-        let address = influxdb.url.strip_prefix("http://").or(influxdb.url.strip_prefix("https://"));
+        let is_address = |rest: &str| !rest.is_empty() && !rest.contains(['@', '?', '#', ' ']);
+        let is_url =
+            |url: &String| url.strip_prefix("http://").or(url.strip_prefix("https://")).is_some_and(is_address);
         require(
-            address.is_some_and(|rest| !rest.is_empty() && !rest.contains(['@', '?', '#', ' '])),
+            influxdb.url.iter().all(is_url),
             "influxdb.url must look like http://host:8086, with no login or query: put a login in INFLUX_USERNAME and \
              INFLUX_PASSWORD, or a token in INFLUX_TOKEN",
         )?;

@@ -11,6 +11,11 @@ pub(crate) fn ints(env: &Env, array: &JIntArray) -> Result<Vec<i32>, Failure> {
     Ok(values)
 }
 
+/// Of rows, columns or classes.
+pub(crate) fn places(env: &Env, array: &JIntArray) -> Result<Vec<usize>, Failure> {
+    Ok(ints(env, array)?.into_iter().map(usize::try_from).collect::<Result<_, _>>()?)
+}
+
 pub(crate) fn floats(env: &Env, array: &JFloatArray) -> Result<Vec<f32>, Failure> {
     let mut values = vec![0.0; array.len(env)?];
     array.get_region(env, 0, &mut values)?;

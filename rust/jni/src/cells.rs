@@ -8,7 +8,7 @@ use firesteel_cells::{Records, Rules, Source, UNCHECKED, Value, Version, Watch, 
 use jni::objects::{JByteArray, JDoubleArray, JIntArray, JString};
 use serde_json::json;
 
-use crate::arrays::{doubles, ints, new_doubles};
+use crate::arrays::{doubles, ints, new_doubles, places};
 use crate::guard::{json, native};
 use crate::handles::Handles;
 
@@ -23,7 +23,7 @@ native!('a, Java_firesteel_bridge_CellsNative_openRecords(env, rows: JByteArray<
 });
 
 native!('a, Java_firesteel_bridge_CellsNative_rows(env, records: i64, columns: JIntArray<'a>) -> JByteArray<'a> {
-    let columns: Vec<_> = ints(env, &columns)?.into_iter().map(|column| column as usize).collect();
+    let columns = places(env, &columns)?;
     Ok(env.byte_array_from_slice(&wire::Writer::default().records(&*RECORDS.get(records)?, &columns).0)?)
 });
 
@@ -132,10 +132,10 @@ native!('a, Java_firesteel_bridge_CellsNative_describeSource(env, source: i64) -
     Ok(env.new_string(description.to_string())?)
 });
 
-native!('a, Java_firesteel_bridge_CellsNative_samples(env, source: i64, records: i64, watches: bool) -> JByteArray<'a> {
-    let mut watch = watches.then(Watch::default);
-    let samples = SOURCES.get(source)?.framed(&*RECORDS.get(records)?, watch.as_mut())?;
-    Ok(env.byte_array_from_slice(&wire::Writer::default().samples(&samples, watch.as_ref()).0)?)
+native!('a, Java_firesteel_bridge_CellsNative_samples(env, source: i64, records: i64, windowed: bool) -> JByteArray<'a> {
+    let samples = SOURCES.get(source)?.framed(&*RECORDS.get(records)?, windowed, None)?;
+    samples.require_all()?;
+    Ok(env.byte_array_from_slice(&wire::Writer::default().samples(&samples, None).0)?)
 });
 
 native!('a, Java_firesteel_bridge_CellsNative_cachedSamples(

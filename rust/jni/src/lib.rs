@@ -10,4 +10,6 @@ mod memory;
 mod monitor;
 mod native;
 mod read;
+mod score;
+mod stage;
 mod unpacker;

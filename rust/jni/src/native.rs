@@ -6,13 +6,13 @@ use std::sync::{Arc, Mutex};
 use firesteel_arguments::CommandLine;
 use firesteel_config::{Config, secrets};
 use firesteel_runtime::rank::{self, Listener};
-use firesteel_runtime::{Card, Predictor, export};
+use firesteel_runtime::{Card, export};
 use firesteel_train::encoder::Encoder;
-use jni::objects::{JByteArray, JByteBuffer, JDoubleArray, JFloatArray, JObject, JString};
+use jni::objects::{JByteArray, JFloatArray, JObject, JString};
 
-use crate::arrays::{floats, new_doubles};
+use crate::arrays::floats;
 use crate::callbacks::Callbacks;
-use crate::guard::{bytes, json, native};
+use crate::guard::{json, native};
 use crate::handles::Handles;
 use crate::{logger, memory};
 
@@ -23,7 +23,6 @@ struct Rank {
 }
 
 static RANKS: Handles<Rank> = Handles::new();
-static MODELS: Handles<Predictor> = Handles::new();
 
 native!('a, Java_firesteel_bridge_Native_resolveConfig(env, file: JByteArray<'a>, overrides: JString<'a>) -> JString<'a> {
     let overrides: Vec<String> = json(env, &overrides)?;
@@ -91,28 +90,6 @@ native!('a, Java_firesteel_bridge_Native_runRank(
 
 native!('a, Java_firesteel_bridge_Native_closeRank(_, handle: i64) -> () {
     RANKS.close(handle).inspect(|rank| rank.cancel.store(true, Ordering::Relaxed));
-    Ok(())
-});
-
-native!('a, Java_firesteel_bridge_Native_openModel(env, card: JString<'a>, weights: JByteArray<'a>) -> i64 {
-    let card = Card::parse(&card.try_to_string(env)?)?;
-    Ok(MODELS.open(Predictor::open(card, &env.convert_byte_array(&weights)?)?))
-});
-
-native!('a, Java_firesteel_bridge_Native_score(env, handle: i64, batch: JByteBuffer<'a>, length: i32) -> JDoubleArray<'a> {
-    let scores = MODELS.get(handle)?.score(bytes(env, &batch, length)?)?;
-    new_doubles(env, &scores)
-});
-
-native!('a, Java_firesteel_bridge_Native_explain(
-    env, handle: i64, batch: JByteBuffer<'a>, length: i32, typical: JFloatArray<'a>
-) -> JDoubleArray<'a> {
-    let contributions = MODELS.get(handle)?.explain(bytes(env, &batch, length)?, &floats(env, &typical)?)?;
-    new_doubles(env, &contributions)
-});
-
-native!('a, Java_firesteel_bridge_Native_closeModel(_, handle: i64) -> () {
-    MODELS.close(handle);
     Ok(())
 });
 

@@ -37,14 +37,9 @@ impl Run {
         if !matches!(input, Input::Log { .. }) {
             target.refuse_existing()?;
         }
-        if request.alerts_only && !model.has_alarms() {
-            let remedy = "leave it out, or train with data_source.benign_label";
-            return Err(format!("--alerts-only needs a model with a benign class: {remedy}").into());
-        } else if request.explain {
-            model.source().typical()?;
-        }
         let Request { explain, alerts_only, data_source: &DataSource { max_malformed_share, .. }, .. } = *request;
         let plan = Plan { format: target.format, explain, alerts_only };
+        plan.check(&model)?;
         Ok(Self { model: Arc::new(model), input, options, target, plan, max_malformed_share })
     }
 }

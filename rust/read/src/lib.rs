@@ -34,5 +34,6 @@ pub use keyed::Objects;
 pub use options::Options;
 pub use paths::path_columns;
 pub use reader::{Reader, all, survey, unreadable};
+pub use sensors::is_log;
 pub use survey::Survey;
 pub use unpack::{is_packed, unpacked};

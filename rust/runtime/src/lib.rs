@@ -2,11 +2,9 @@
 
 mod block;
 pub mod export;
-mod predictor;
 pub mod rank;
 mod sizes;
 
 pub use firesteel_model::Card;
 pub use firesteel_score::engines::model_needs_libtorch;
-pub use predictor::Predictor;
 pub use sizes::{model_bytes, needs_libtorch};

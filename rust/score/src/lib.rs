@@ -6,6 +6,7 @@
 
 mod answers;
 pub mod engines;
+mod flows;
 mod history;
 mod model;
 mod scorer;
@@ -15,6 +16,7 @@ mod write;
 
 pub use answers::{Answer, Answers, MOST_REASONS, Reason};
 pub use firesteel_model::{Error, Result};
+pub use flows::{Flows, Verdict};
 pub use history::History;
 pub use model::Model;
 pub use scorer::{Scorer, TOO_LARGE};

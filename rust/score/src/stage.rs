@@ -7,7 +7,7 @@ use firesteel_cells::{Records, Value};
 use firesteel_read::{Header, Kind};
 use serde::Deserialize;
 
-use crate::{Answer, Format, History, Model, Result, Scorer, Tally, Writer};
+use crate::{Answer, Format, History, Model, Result, Scorer, Tally, Writer, invalid};
 
 /// What `predict` is asked to write.
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -15,6 +15,19 @@ pub struct Plan {
     pub format: Format,
     pub explain: bool,
     pub alerts_only: bool,
+}
+
+impl Plan {
+    /// Refuses what the model cannot give.
+    pub fn check(self, model: &Model) -> Result<()> {
+        if self.alerts_only && !model.has_alarms() {
+            let remedy = "leave it out, or train with data_source.benign_label";
+            return Err(invalid(format!("--alerts-only needs a model with a benign class: {remedy}")));
+        } else if self.explain {
+            model.source().typical().map_err(invalid)?;
+        }
+        Ok(())
+    }
 }
 
 pub struct Scored {

@@ -9,6 +9,7 @@ const EXAMPLES: usize = 3;
 const EXAMPLE_LENGTH: usize = 200;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Tally {
     pub rows: u64,
     pub alarms: u64,

@@ -9,6 +9,7 @@ use std::collections::{HashMap, HashSet};
 
 use firesteel_cells::{Records, Value};
 use object::Member;
+pub(crate) use object::members;
 
 use crate::{Answer, Model, Reason};
 

@@ -264,6 +264,7 @@ private[firesteel] object Config extends ConfigLoading {
       bootstrapServers: String,
       topics: Seq[String],
       flowTopic: String,
+      alarmTopic: Option[String],
       startingOffsets: String,
       maxBatchRecords: Long,
       options: Map[String, String]
@@ -275,7 +276,7 @@ private[firesteel] object Config extends ConfigLoading {
   }
 
   final case class InfluxDb(
-      url: String,
+      url: Option[String],
       database: String,
       bucket: Option[String],
       org: Option[String],

@@ -43,7 +43,7 @@ private[app] object PrepareCommand {
       val file = folder / s"${split}_df.parquet"
       folder.storage.delete(file)
       new RowsOutput(file.toString, folder.storage)
-        .write(EncodedRows(spark, samples, data.encoder, inSteps, data.classes.isEmpty))(())
+        .writeParquet(EncodedRows(spark, samples, data.encoder, inSteps, data.classes.isEmpty))(())
       log.info(s"wrote ${file.getName}")
     }
   }

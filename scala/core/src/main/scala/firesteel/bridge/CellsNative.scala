@@ -54,8 +54,8 @@ private[firesteel] final class CellsNative private () {
   /** `expected` and `input_columns`, and `unexplained` with the reason if it has no typical values. */
   @native def describeSource(source: Long): String
 
-  /** The raw values of records whose columns are the source's names, and then perhaps a window. */
-  @native def samples(source: Long, records: Long, watches: Boolean): Array[Byte]
+  /** The raw values of records whose columns are the source's names, and then a window if they are `windowed`. */
+  @native def samples(source: Long, records: Long, windowed: Boolean): Array[Byte]
 
   /** The same for a batch that a builder made; `rest` is its other arrays. If `watches`, a watch follows. */
   @native def cachedSamples(source: Long, cells: Array[Int], rest: Array[Byte], watches: Boolean): Array[Byte]

@@ -4,7 +4,7 @@ import java.nio.ByteBuffer
 
 import firesteel.FiresteelException
 
-/** The native methods of training and prediction; rust/jni has their other halves. Structures travel as JSON. */
+/** The native methods of settings, training and exports; rust/jni has their other halves. Structures travel as JSON. */
 private[firesteel] final class Native private () {
   @native def resolveConfig(file: Array[Byte], overrides: String): String
   @native def effectiveConfig(config: String): String
@@ -35,16 +35,6 @@ private[firesteel] final class Native private () {
 
   /** From any thread, any number of times. It cancels `runRank`. */
   @native def closeRank(rank: Long): Unit
-
-  /** Returns a handle that threads may share, and that `closeModel` must get. */
-  @native def openModel(card: String, weights: Array[Byte]): Long
-
-  /** For each row of an Arrow batch in a direct buffer: the class (NaN if there is none), logits and probabilities. */
-  @native def score(model: Long, batch: ByteBuffer, length: Int): Array[Double]
-
-  /** For each such row, what each raw column adds to its log-odds, against that column's `typical` value. */
-  @native def explain(model: Long, batch: ByteBuffer, length: Int, typical: Array[Float]): Array[Double]
-  @native def closeModel(model: Long): Unit
 
   /** The model inputs that an encoder makes of one time step. */
   @native def encodedWidth(encoder: String): Int

@@ -69,7 +69,7 @@ private[firesteel] object Records {
       out.value(row.fault).value(row.excerpt)
       var column = 0
       while (column < width) {
-        out.value(if (row.fault == null) row.value(column) else null)
+        out.value(row.value(column))
         column += 1
       }
       count += 1

@@ -18,14 +18,14 @@ private[firesteel] final class SharedHandles(close: Long => Unit) {
     Cleanup.after(body(handle))(release(key))
   }
 
-  def acquire(key: String, open: => Long): Long = synchronized {
+  private def acquire(key: String, open: => Long): Long = synchronized {
     val entry = entries.remove(key).getOrElse(new Entry(open, 0))
     entries(key) = entry
     entry.users += 1
     entry.handle
   }
 
-  def release(key: String): Unit = synchronized {
+  private def release(key: String): Unit = synchronized {
     entries(key).users -= 1
     entries.toVector.filter(_._2.users == 0).dropRight(MostIdle).foreach { case (idle, entry) =>
       entries.remove(idle)

@@ -34,11 +34,8 @@ private[firesteel] object Wire {
 
     def int(value: Int): Writer = after(room(4).putInt(value))
 
-    def text(text: String): Writer = {
-      val bytes = text.getBytes(UTF_8)
-      room(4 + bytes.length).putInt(bytes.length).put(bytes)
-      this
-    }
+    def blob(bytes: Array[Byte]): Writer = after(room(4 + bytes.length).putInt(bytes.length).put(bytes))
+    def text(text: String): Writer = blob(text.getBytes(UTF_8))
 
     def texts(texts: Array[String]): Writer = {
       room(4).putInt(texts.length)
@@ -110,6 +107,7 @@ private[firesteel] object Wire {
       new String(bytes, buffer.position() - length, length, UTF_8)
     }
 
+    def blob(): Array[Byte] = bulk(new Array[Byte](int()), 1)(buffer.duplicate.get(_))
     def texts(): Array[String] = Array.fill(int())(text())
     def ints(): Array[Int] = bulk(new Array[Int](int()), 4)(buffer.asIntBuffer.get(_))
     def longs(): Array[Long] = bulk(new Array[Long](int()), 8)(buffer.asLongBuffer.get(_))

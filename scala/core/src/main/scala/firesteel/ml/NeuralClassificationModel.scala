@@ -53,7 +53,7 @@ final class NeuralClassificationModel private[ml] (
   /** For a row with a schema, such as one that a DataFrame gave. A model of text or of windows needs `transform`. */
   def predict(row: Row): Double = decided(score(row), checkedThresholds)
 
-  override def transform(dataset: Dataset[_]): DataFrame = counting(dataset, None)
+  override def transform(dataset: Dataset[_]): DataFrame = transformed(dataset)
 
   override def transformSchema(schema: StructType): StructType = withOutputs(schema, Some(stored.classes))
 

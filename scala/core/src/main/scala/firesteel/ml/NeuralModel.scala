@@ -2,12 +2,13 @@ package firesteel.ml
 
 import scala.util.Try
 
-import firesteel.prepare.{Sample, Watch}
+import firesteel.prepare.Picker
 import firesteel.read.Readers
 import firesteel.results.ResultFolder
 import firesteel.train.StoredModel
-import firesteel.{Cleanup, Config, FiresteelException, Storage}
+import firesteel.{Config, FiresteelException, Storage}
 import org.apache.hadoop.fs.Path
+import org.apache.spark.SparkContext
 import org.apache.spark.broadcast.Broadcast
 import org.apache.spark.ml.linalg.SQLDataTypes.VectorType
 import org.apache.spark.ml.linalg.Vector
@@ -15,7 +16,6 @@ import org.apache.spark.ml.util.{DefaultParamsReadable, Identifiable, MLReader, 
 import org.apache.spark.sql.functions.col
 import org.apache.spark.sql.types.StructType
 import org.apache.spark.sql.{DataFrame, Dataset, Encoders, Row, SparkSession}
-import org.apache.spark.{SparkContext, TaskContext}
 
 /** What both models do with their stored form: score rows, save and load. */
 private[firesteel] trait NeuralModel extends NeuralParams {
@@ -39,8 +39,7 @@ private[firesteel] trait NeuralModel extends NeuralParams {
   private[ml] def recorded: Record =
     record.getOrElse(throw FiresteelException("a loaded model has no training summary"))
 
-  /** `transform`, which also counts the values that the model cannot use, and how the others are spread. */
-  private[firesteel] def counting(dataset: Dataset[_], watch: Option[Watch]): DataFrame = {
+  private[ml] def transformed(dataset: Dataset[_]): DataFrame = {
     val result = withOutputs(dataset.schema, Some(stored.classes))
     val framed = stored.encoder.frame(dataset.toDF())
     val names = framed.schema.fieldNames
@@ -48,14 +47,10 @@ private[firesteel] trait NeuralModel extends NeuralParams {
       if (names.startsWith(dataset.columns)) dataset.columns.indices.toArray else dataset.columns.map(names.indexOf(_))
     val outputs = outputFields(None).map(_.name.nonEmpty)
     val model = broadcast(dataset.sparkSession.sparkContext)
-    val schema = asTrained(framed.schema)
-    val pack = stored.encoder.packer(schema, watch)
-    val written = Some($(explanationCol)).filter(_.nonEmpty).map { _ =>
-      // Refuses here, and not in a task.
-      stored.encoder.typical
-      stored.encoder.written(schema)
-    }
-    val score = NeuralModel.scoring(model, pack, written, kept, names.indexOf(Readers.Malformed), outputs, answer)
+    val explains = $(explanationCol).nonEmpty
+    if (explains) stored.encoder.requireExplanations()
+    val score =
+      NeuralModel.scoring(model, Picker(stored.encoder, asTrained(framed.schema)), explains, kept, outputs, answer)
     // mapPartitions drops the columns' metadata. They are picked by place, since a join can leave two with one name.
     val scored = framed.mapPartitions(score)(Encoders.row(result)).toDF(result.indices.map(place => s"_$place"): _*)
     scored.select(result.zipWithIndex.map { case (field, place) => col(s"_$place").as(field.name, field.metadata) }: _*)
@@ -72,7 +67,7 @@ private[firesteel] trait NeuralModel extends NeuralParams {
 
   private[ml] def score(row: Row): Score = {
     require(row.schema != null, "The row has no schema, so its columns have no names.")
-    score(stored.encoder.packer(asTrained(row.schema))(Iterator(row)).next())
+    score(row, asTrained(row.schema))
   }
 
   /** The encoder knows its vectors by their name in training, so a `featuresCol` that is set takes that name. */
@@ -88,11 +83,13 @@ private[firesteel] trait NeuralModel extends NeuralParams {
       case _ => schema
     }
 
-  private[ml] def score(features: Vector): Score =
-    score(stored.encoder.packer(new StructType().add("features", VectorType))(Iterator(Row(features))).next())
+  private[ml] def score(features: Vector): Score = score(Row(features), new StructType().add("features", VectorType))
 
-  private def score(sample: Sample): Score = {
-    val score = Cleanup.using(new Scorer(stored))(_.score(Iterator.single(sample))(identity).next()._2)
+  private def score(row: Row, schema: StructType): Score = {
+    val picker = Picker(stored.encoder, schema)
+    if (stored.encoder.window.isDefined && !picker.windowed)
+      throw FiresteelException("the model scores a row with those before it: call transform on all of them")
+    val score = new Scorer(stored, picker).score(Iterator.single(row)).next()._2
     if (score.prediction.isNaN)
       throw FiresteelException("the row's values are too large for the model: scale them as in training")
     score
@@ -139,33 +136,25 @@ private[firesteel] object NeuralModel {
       }
     }
 
-  /** @param written a row's raw values, where explanations are wanted
-    * @param kept the places of the input's own columns
-    * @param malformed the place of the column that marks unreadable rows, or -1
+  /** @param kept the places of the input's own columns
     * @param outputs which of the answer's values and the explanation are wanted
     */
   private def scoring(
       model: Broadcast[StoredModel],
-      pack: Iterator[Row] => Iterator[Sample],
-      written: Option[(Row, Int) => String],
+      picker: Picker,
+      explains: Boolean,
       kept: Array[Int],
-      malformed: Int,
       outputs: Seq[Boolean],
       answer: Score => Array[Any]
   ): Iterator[Row] => Iterator[Row] = { rows =>
-    val (benign, names) = (model.value.benign, written.map(_ => model.value.encoder.valueNames.toVector))
+    val (benign, wanted) = (model.value.benign, outputs.indices.filter(outputs).toArray)
     val scorer =
-      new Scorer(model.value, score => written.isDefined && !benign.exists(_.toDouble == answer(score).last))
-    TaskContext.get().addTaskCompletionListener[Unit](_ => scorer.close())
-    val wanted = outputs.indices.filter(outputs).toArray
-    val (ahead, behind) = rows.duplicate
-    scorer.score(pack(ahead).zip(behind))(_._1).map { case ((_, row), score) =>
+      new Scorer(model.value, picker, None, score => explains && !benign.exists(_.toDouble == answer(score).last))
+    scorer.score(rows).map { case (row, score) =>
       val values = new Array[Any](kept.length + wanted.length)
       kept.indices.foreach(place => values(place) = row.get(kept(place)))
-      if (!score.prediction.isNaN && (malformed < 0 || row.isNullAt(malformed))) {
-        val reasons =
-          score.reasons.map(_.map(why => Row(names.get(why.column), written.get(row, why.column), why.contribution)))
-        val all = answer(score) :+ reasons.orNull
+      if (!score.prediction.isNaN) {
+        val all = answer(score) :+ score.reasons.orNull
         wanted.indices.foreach(place => values(kept.length + place) = all(wanted(place)))
       }
       Row.fromSeq(values.toSeq)

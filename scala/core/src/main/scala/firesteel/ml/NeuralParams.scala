@@ -5,7 +5,7 @@ import org.apache.spark.ml.attribute.{AttributeGroup, NominalAttribute}
 import org.apache.spark.ml.linalg.SQLDataTypes.VectorType
 import org.apache.spark.ml.param._
 import org.apache.spark.ml.param.shared._
-import org.apache.spark.sql.types.{DataType, DoubleType, StructField, StructType}
+import org.apache.spark.sql.types.{DoubleType, StructField, StructType}
 
 /** The Params that both estimators and their models have. Each stands for a key of docs/config.md, and has its default. */
 private[ml] trait NeuralParams
@@ -97,8 +97,7 @@ private[ml] trait NeuralParams
 
   /** As in MLlib, an empty name leaves its column out. Without classes, the columns have no metadata. */
   private[ml] def outputFields(classes: Option[Seq[String]]): Seq[StructField] = {
-    val reasons = DataType.fromDDL("array<struct<column: string, value: string, contribution: double>>")
-    answerFields(classes) :+ StructField($(explanationCol), reasons)
+    answerFields(classes) :+ StructField($(explanationCol), Score.Reasons)
   }
 
   private[ml] def withOutputs(schema: StructType, classes: Option[Seq[String]]): StructType =

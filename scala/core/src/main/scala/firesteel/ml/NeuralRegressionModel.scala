@@ -42,7 +42,7 @@ final class NeuralRegressionModel private[ml] (
   /** For a row with a schema, such as one that a DataFrame gave. A model of text or of windows needs `transform`. */
   def predict(row: Row): Double = score(row).prediction
 
-  override def transform(dataset: Dataset[_]): DataFrame = counting(dataset, None)
+  override def transform(dataset: Dataset[_]): DataFrame = transformed(dataset)
 
   override def transformSchema(schema: StructType): StructType = withOutputs(schema, None)
 

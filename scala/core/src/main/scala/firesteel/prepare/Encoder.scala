@@ -3,7 +3,7 @@ package firesteel.prepare
 import com.fasterxml.jackson.databind.JsonNode
 import firesteel.bridge.{CellsNative, Native, Records, SharedHandles, Wire}
 import firesteel.read.{Cells, Expected, Leaves, Names}
-import firesteel.{Config, FiresteelException, Json}
+import firesteel.{Cleanup, Config, FiresteelException, Json}
 import org.apache.spark.sql.functions.concat_ws
 import org.apache.spark.sql.types.{StringType, StructType}
 import org.apache.spark.sql.{DataFrame, Row}
@@ -31,6 +31,7 @@ private[firesteel] final class Encoder(val json: String) extends Serializable {
 
   /** The model inputs that Rust makes of a time step. */
   def width: Int = Native().encodedWidth(json)
+  def readsColumns: Boolean = features == Features.Columns
   def readsText: Boolean = features == Features.Text
   def window: Option[Config.Window] = Json.option(source("window")).map(Json.as[Config.Window])
 
@@ -61,26 +62,6 @@ private[firesteel] final class Encoder(val json: String) extends Serializable {
   def requireExplanations(): Unit =
     Json.option(described.get("unexplained")).foreach(why => throw FiresteelException(why.asText))
 
-  // TEMPORARY
-  def valueNames: Seq[String] = if (features == Features.Vectors) Seq.tabulate(columns)(at => s"feature_$at") else names
-  def hasReference: Boolean = Json.option(source("reference")).isDefined
-  def typical: Array[Float] = {
-    requireExplanations()
-    Json
-      .option(source("reference"))
-      .map(Json.as[Reference])
-      .fold(new Array[Float](columns))(_.columns.map(_.typical.headOption.fold(Float.NaN)(_.toFloat)).toArray)
-  }
-  def written(schema: StructType): (Row, Int) => String =
-    if (features == Features.Vectors) {
-      val pack = packer(schema)
-      (row, column) => pack(Iterator(row)).next().values.takeRight(columns)(column).toString
-    } else {
-      val leaves = new Leaves(schema, "the input").named(names, Source.MissingFeature)
-      (row, column) => Option(leaves(column).scalarIn(row)).map(_.toString).orNull
-    }
-  // END TEMPORARY
-
   /** For a model of windows. */
   def history: Option[History] = window.map(new History(this, _))
 
@@ -98,13 +79,13 @@ private[firesteel] final class Encoder(val json: String) extends Serializable {
   private[prepare] def vectorised(texts: DataFrame): DataFrame = TextFeatures.load().transform(texts, source("text"))
 
   /** For rows of `frame`. The label is 0 and the weight 1. */
-  def packer(schema: StructType, watch: Option[Watch] = None): Iterator[Row] => Iterator[Sample] = {
+  def packer(schema: StructType): Iterator[Row] => Iterator[Sample] = {
     val picker = Picker(this, schema)
     rows =>
       Iterator.continually(rows).takeWhile(_.hasNext).flatMap { _ =>
-        val made =
-          firesteel.Cleanup.using(Records.next(rows.map(picker.record), picker.width))(samples(_, watch.isDefined))
-        watch.foreach(all => made.watch.foreach(all.add))
+        val made = Cleanup.using(Records.next(rows.map(picker.record), picker.width)) { records =>
+          new Samples(new Wire.Reader(withSource(CellsNative().samples(_, records.handle, picker.windowed))), sparse)
+        }
         Iterator.tabulate(made.size)(made(_))
       }
   }
@@ -115,10 +96,6 @@ private[firesteel] final class Encoder(val json: String) extends Serializable {
       .find(names.head)
       .orElse(Selection.vectorColumn(schema, index))
       .getOrElse(index(names.head, "The model needs it"))
-
-  /** Of records that a [[Picker]] made, or that have the columns `names`. */
-  def samples(records: Records, watches: Boolean): Samples =
-    new Samples(new Wire.Reader(withSource(CellsNative().samples(_, records.handle, watches))), sparse)
 
   /** @param places for each raw column, its place among the `width` cells of a step */
   private[prepare] def samples(batch: Batch, places: Array[Int], width: Int, watches: Boolean = false): Samples = {

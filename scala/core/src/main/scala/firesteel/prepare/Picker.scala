@@ -10,8 +10,10 @@ import org.apache.spark.sql.types.{ArrayType, StructType}
   *
   * @param marker the place of the column that marks unreadable rows, or -1
   */
-private[firesteel] final class Picker private (leaves: Array[Leaf], marker: Int) extends Serializable {
+private[firesteel] final class Picker private (leaves: Array[Leaf], val windowed: Boolean, marker: Int)
+    extends Serializable {
   def width: Int = leaves.length
+  def isMalformed(row: Row): Boolean = marker >= 0 && !row.isNullAt(marker)
 
   def record(row: Row): Record = new RowRecord(row, marker) {
     override def value(column: Int): Any = leaves(column).in(row)
@@ -31,13 +33,16 @@ private[firesteel] object Picker {
         val index = new Names.Index(Names.distinct(schema.fieldNames.toSeq), "the input")
         Seq(vectors(encoder, whole(encoder.vectorColumn(schema, index))))
     }
-    new Picker(leaves.toArray, schema.fieldNames.indexOf(Table.Malformed))
+    new Picker(leaves.toArray, leaves.size > encoder.names.size, schema.fieldNames.indexOf(Table.Malformed))
   }
 
   private def raw(encoder: Encoder, schema: StructType): Seq[Leaf] =
     new Leaves(schema, "the input").named(encoder.names, Source.MissingFeature).map { leaf =>
       if (Types.isScalar(leaf.kind) || leaf.isList) leaf
-      else throw FiresteelException(s"the column ${leaf.name} is ${leaf.kind.simpleString}; the model needs numbers or text")
+      else
+        throw FiresteelException(
+          s"the column ${leaf.name} is ${leaf.kind.simpleString}; the model needs numbers or text"
+        )
     }
 
   private def vectors(encoder: Encoder, leaf: Leaf): Leaf = {

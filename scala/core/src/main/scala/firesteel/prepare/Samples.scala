@@ -2,13 +2,11 @@ package firesteel.prepare
 
 import java.util.Arrays
 
-import firesteel.FiresteelException
 import firesteel.bridge.Wire
 
 /** The raw values that Rust made of some rows, as rust/cells/src/wire.rs writes them. */
-private[firesteel] final class Samples(in: Wire.Reader, sparse: Boolean) {
+private[prepare] final class Samples(in: Wire.Reader, sparse: Boolean) {
   private val (starts, values, indices) = (in.ints(), in.floats(), in.ints())
-  Option(in.optional()).foreach(refusal => throw FiresteelException(refusal))
 
   /** For a [[Watch]], if one was asked for. */
   val watch: Option[String] = Option(in.optional())

@@ -5,7 +5,7 @@ import java.util.UUID
 
 import com.fasterxml.jackson.databind.JsonNode
 import com.fasterxml.jackson.databind.node.ObjectNode
-import firesteel.bridge.{Native, Sink}
+import firesteel.bridge.{Native, ScoreNative, SharedHandles, Sink}
 import firesteel.prepare.Encoder
 import firesteel.{Config, FiresteelException, Json, Storage}
 import org.apache.hadoop.fs.Path
@@ -14,7 +14,7 @@ import org.apache.hadoop.fs.Path
 private[firesteel] final class StoredModel(val card: String, val weights: Array[Byte]) extends Serializable {
 
   /** The same in every JVM that gets a copy. */
-  val id: String = UUID.nameUUIDFromBytes(card.getBytes(UTF_8)).toString
+  private val id = UUID.nameUUIDFromBytes(card.getBytes(UTF_8)).toString
 
   @transient private lazy val tree: JsonNode = Json.parse(card)
   @transient lazy val encoder: Encoder = Encoder.fromJson(tree.get("encoder").toString)
@@ -28,6 +28,9 @@ private[firesteel] final class StoredModel(val card: String, val weights: Array[
       .toSeq
       .flatMap(all => if (all.isArray) Json.items(all) else Seq(all))
       .map(_.asInt)
+
+  /** Gives `use` the model in Rust, which a JVM loads once. */
+  def using[T](use: Long => T): T = StoredModel.Open.using(id, ScoreNative().openModel(card, weights))(use)
 
   /** Refuses a regressor. */
   def classifierFor(use: String): StoredModel =
@@ -44,7 +47,9 @@ private[firesteel] final class StoredModel(val card: String, val weights: Array[
     if (tree.at("/encoder/source/categories").isObject) Json.strings(tree.at("/encoder/source/names")) else Nil
 
   /** The same model with another alarm threshold. */
-  def withThreshold(benign: Seq[Int], threshold: Double): StoredModel = {
+  def withThreshold(benign: Seq[Int], threshold: Double): StoredModel = withAlarm(benign, Some(threshold))
+
+  def withAlarm(benign: Seq[Int], threshold: Option[Double]): StoredModel = {
     val changed = tree.deepCopy[ObjectNode]()
     if (benign.size > 1) changed.put("format_version", tree.path("format_version").asInt.max(3))
     val alarm = Json.obj("benign" -> (if (benign.size > 1) benign else benign.head), "threshold" -> threshold)
@@ -65,6 +70,7 @@ private[firesteel] final class StoredModel(val card: String, val weights: Array[
 }
 
 private[firesteel] object StoredModel {
+  private val Open = new SharedHandles(ScoreNative().closeModel(_))
   private val Card = "model.json"
   private val Weights = "weights.safetensors"
 
@@ -75,7 +81,7 @@ private[firesteel] object StoredModel {
     val folder = find(location, storage)
     val model = new StoredModel(storage.readText(new Path(folder, Card)).trim, storage.read(new Path(folder, Weights)))
     // Checks the version and the checksum here, and not in the first task.
-    Native().closeModel(Native().openModel(model.card, model.weights))
+    ScoreNative().closeModel(ScoreNative().openModel(model.card, model.weights))
     model
   }
 

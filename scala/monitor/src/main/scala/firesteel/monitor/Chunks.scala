@@ -11,6 +11,7 @@ import org.apache.spark.sql.Row
   * @param kind one of the companion's constants
   * @param verdict a flow's class, with a NUL and its leading columns if it has any; or why it has no class
   * @param window for a model of windows, the raw values of this flow and of those before it
+  * @param alarm for an intrusion, the flow with its class, its score and its reasons, as JSON
   */
 private[monitor] final case class Record(
     topic: String,
@@ -21,14 +22,13 @@ private[monitor] final case class Record(
     value: Array[Byte],
     kind: Byte = Record.Log,
     verdict: String = "",
-    window: Option[Array[Float]] = None
+    window: Option[Array[Float]] = None,
+    alarm: Array[Byte] = Array.emptyByteArray
 )
 
 private[monitor] object Record {
   // As in rust/monitor's `stream::record`.
   val Log: Byte = 0
-  val BenignFlow: Byte = 1
-  val Intrusion: Byte = 2
   val Unscored: Byte = 3
 
   /** What `of` reads, from the columns of Spark's Kafka source. A window may follow them. */

@@ -35,7 +35,9 @@ private[monitor] final class InfluxSink(
   private def encoded(parameter: String) = URLEncoder.encode(parameter, "UTF-8")
   private def variable(name: String) = environment.get(name).map(_.trim).filter(_.nonEmpty)
 
-  private val server = influxdb.url.stripSuffix("/")
+  private val server = influxdb.url.getOrElse("http://localhost:8086").stripSuffix("/")
+  override def toString: String = s"${influxdb.bucket.getOrElse(influxdb.database)} at $server"
+
   private val isVersion2 = influxdb.bucket.isDefined
   private val patienceMillis = influxdb.retrySeconds * 1000
 
@@ -152,7 +154,12 @@ private[monitor] final class InfluxSink(
   }
 }
 
-private object InfluxSink {
+private[monitor] object InfluxSink {
+
+  /** A stream that writes alarms needs no InfluxDB, and uses one only if the settings name it. */
+  def isUsed(config: Config): Boolean =
+    config.monitor.kafka.alarmTopic.isEmpty || config.monitor.influxdb != Config.resolve("").monitor.influxdb
+
   private val FirstBackOffMillis = 500L
   private val LastBackOffMillis = 30000L
   private val TimeoutMillis = 60000

@@ -19,7 +19,7 @@ private[monitor] final class KafkaSource(config: Config) {
   private val kafka = config.monitor.kafka
   private val brokers = kafka.bootstrapServers
 
-  private val topics = kafka.topics ++
+  private val topics = kafka.topics.filter(_ => InfluxSink.isUsed(config)) ++
     config.monitor.model.map(_ => kafka.flowTopic)
 
   private val options = Map(
@@ -35,15 +35,13 @@ private[monitor] final class KafkaSource(config: Config) {
 
   /** Fails if no broker answers. */
   def missingTopics(): Seq[String] = {
-    val client: Map[String, AnyRef] = options.collect {
-      case (name, value) if name.startsWith("kafka.") => name.stripPrefix("kafka.") -> value
-    }
+    val client: Map[String, AnyRef] = KafkaSource.client(config)
     try {
       val admin = Admin.create(client.asJava)
       val present = Cleanup.after(admin.listTopics(new ListTopicsOptions().timeoutMs(ProbeMillis)).names().get()) {
         admin.close(Duration.ZERO)
       }
-      topics.filterNot(present.contains)
+      (topics ++ kafka.alarmTopic).filterNot(present.contains)
     } catch {
       case error: ExecutionException if error.getCause.isInstanceOf[AuthenticationException] =>
         throw FiresteelException(
@@ -71,4 +69,10 @@ private[monitor] object KafkaSource {
 
   /** Anchored, because Spark looks for it anywhere in a topic's name. */
   def pattern(topics: Seq[String]): String = topics.map(Pattern.quote).mkString("^(?:", "|", ")$")
+
+  /** The settings of a client of Kafka's own. */
+  def client(config: Config): Map[String, String] =
+    Map("bootstrap.servers" -> config.monitor.kafka.bootstrapServers) ++ config.monitor.kafka.options.collect {
+      case (name, value) if name.startsWith("kafka.") => name.stripPrefix("kafka.") -> value
+    }
 }

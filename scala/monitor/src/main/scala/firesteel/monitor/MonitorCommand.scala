@@ -4,13 +4,13 @@ import java.time.Instant
 import java.time.temporal.ChronoUnit.SECONDS
 import java.util.concurrent.atomic.{AtomicBoolean, AtomicLong}
 
-import firesteel.{Arguments, Cleanup, Config, FiresteelException, Sessions, Storage}
+import firesteel.{Arguments, Cleanup, FiresteelException, Sessions, Storage}
 import org.apache.hadoop.fs.Path
 import org.apache.hadoop.util.ShutdownHookManager
 import org.apache.spark.sql.streaming.{StreamingQuery, StreamingQueryException, Trigger}
 import org.apache.spark.sql.{DataFrame, Dataset, Row}
 
-/** Runs the stream from Kafka to InfluxDB until it is stopped. */
+/** Runs the stream from Kafka to InfluxDB and the topic of alarms, until it is stopped. */
 private[firesteel] object MonitorCommand {
 
   /** Above the priority of Spark's own hook, so that the query stops before its context. */
@@ -19,7 +19,7 @@ private[firesteel] object MonitorCommand {
   def run(arguments: Arguments): Unit = {
     val config = arguments.config
     val settings = config.monitor.json
-    val sink = new InfluxSink(config, Sessions.environment, say)
+    val sink = if (InfluxSink.isUsed(config)) Some(new InfluxSink(config, Sessions.environment, say)) else None
     val source = new KafkaSource(config)
     // In YARN cluster mode the session must open soon, and the checks below can wait on a server.
     val spark =
@@ -28,10 +28,11 @@ private[firesteel] object MonitorCommand {
     val checkpoint = storage.qualified(config.monitor.checkpointDir)
     if (checkpoint.toUri.getScheme == "file" && sys.env.contains("CONTAINER_ID"))
       throw FiresteelException(s"monitor.checkpoint_dir $checkpoint would be lost with the container: put it in HDFS")
-    val ledger = new Ledger(settings, new Journal(storage, checkpoint), sink.write, say)
+    val ledger =
+      new Ledger(settings, new Journal(storage, checkpoint), points => sink.toSeq.flatMap(_.write(points)), say)
     ledger.recover()
     val scorer = FlowScorer.of(spark, config)
-    source.missingTopics().foreach(topic => say(s"the topic $topic does not exist yet, and is read once it does"))
+    source.missingTopics().foreach(topic => say(s"the topic $topic does not exist yet, and is used once it does"))
 
     val triggerMillis = config.monitor.triggerSeconds * 1000L
     val listening = new Listening(2 * triggerMillis)
@@ -46,16 +47,14 @@ private[firesteel] object MonitorCommand {
       .trigger(Trigger.ProcessingTime(triggerMillis))
       .foreachBatch(handle)
       .start()
-    say(s"reading $source into ${describe(config)}, with the checkpoint in ${Storage.show(checkpoint)}")
+    val targets = sink.map(_.toString) ++ config.monitor.kafka.alarmTopic.map(topic => s"the topic $topic")
+    if (sink.isEmpty)
+      say("no InfluxDB is named, so only flows are read: for logs and dashboards, set monitor.influxdb.url")
+    say(s"reading $source into ${targets.mkString(" and ")}, with the checkpoint in ${Storage.show(checkpoint)}")
     await(query, triggerMillis)(ledger.quiet(listening.take()))
   }
 
   private def say(message: String): Unit = println(s"${Instant.now().truncatedTo(SECONDS)} $message")
-
-  private def describe(config: Config): String = {
-    val target = config.monitor.influxdb.bucket.getOrElse(config.monitor.influxdb.database)
-    s"$target at ${config.monitor.influxdb.url}"
-  }
 
   private def partials(rows: DataFrame, settings: String, scorer: Option[FlowScorer]): Seq[Partial] =
     rows.rdd
