@@ -213,7 +213,7 @@ private[firesteel] object Preparation {
           fit.toSeq.flatMap(_.screening.leftOut),
           selection.notices ++ fit.toSeq.flatMap(_.notices) ++ onSplit(train, holdout, fit, copiesBy) ++ onBlanks ++
             Benign.notice(config, classes.names, benign) ++ classes.onNumbers(reading.label),
-          fit.toSeq.flatMap(_.screening.alone).filter(_.column.isDefined || train.drawsTestAtRandom),
+          fit.toSeq.flatMap(_.screening.alone),
           copiesBy
         )
       }

@@ -26,16 +26,15 @@ private[fit] final class Panel(any: Profile, columns: Int, sizes: Seq[Long], ben
 
   val label: Goal = goalOf(labels, rows.map(any.targets))
 
-  /** For each row of the sample, 1 for an attack and 0 for a benign row. Without a benign class, two classes will do. */
-  val sides: Option[Array[Int]] =
-    if (isRegression || benign.isEmpty) Some(any.labels).filter(_ => classes == 2)
-    else Some(Ints.picked(Array.tabulate(classes)(label => if (benign.contains(label)) 0 else 1), any.labels))
-
-  /** The sides weigh the same, so that a column is seen to give away even attacks that are rare. */
-  val side: Option[Goal] = sides
-    .map(Ints.picked(_, rows))
-    .filter(Goal.sizes(_, 2).min >= Panel.LeastOfSide)
-    .map(new Goal.OfClasses(_, Array(1, 1)))
+  /** Attack or benign; without a benign class, two classes will do. The sides weigh the same, so that a column is seen to
+    * give away even attacks that are rare.
+    */
+  val side: Option[Goal] = {
+    val sides =
+      if (isRegression || benign.isEmpty) Some(labels).filter(_ => classes == 2)
+      else Some(Ints.picked(Array.tabulate(classes)(label => if (benign.contains(label)) 0 else 1), labels))
+    sides.filter(Goal.sizes(_, 2).min >= Panel.LeastOfSide).map(new Goal.OfClasses(_, Array(1, 1)))
+  }
 
   /** Of a row's place in the input. It takes the whole sample, since a burst of one class may be short. */
   def skillOfOrder: Double = goalOf(any.labels, any.targets).skill(Array.range(0, any.rows), any.rows, any.rows)
@@ -48,9 +47,9 @@ private[fit] final class Panel(any: Profile, columns: Int, sizes: Seq[Long], ben
 }
 
 private[fit] object Panel {
-  private val Cells = 1 << 19
+  private val Cells = 1 << 18
   private val LeastRows = 1000
-  private val MostRows = 8192
+  private val MostRows = 4096
 
   /** With fewer rows on one side, any column may part them from the rest. */
   private val LeastOfSide = 5

@@ -8,7 +8,7 @@ import firesteel.read.{Names, Types}
   * @param features their positions
   * @param leftOut the others, each with the reason
   * @param clock the first column by which the rows could be put in the order of time
-  * @param alone the feature that gives the label best by itself, and the order of the rows
+  * @param alone the feature that gives the label best by itself, and the order of the rows if the test rows lie among them
   */
 private[prepare] final case class Screening(
     features: Seq[Int],
@@ -71,7 +71,8 @@ private[prepare] object Screening {
     val leftOut = profiles.zip(reasons).collect { case (column, Some(reason)) => column.name -> reason }
     val bySkill = features.sortBy(-judged(_)._2)
     val best = bySkill.take(1).map(column => Alone(Some(profiles(column).name), judged(column)._2))
-    val order = if (source.reading.isSorted) None else Some(Alone(None, panel.skillOfOrder))
+    val order =
+      if (source.reading.isSorted || !source.drawsTestAtRandom) None else Some(Alone(None, panel.skillOfOrder))
     val clock =
       profiles.zip(findings).collectFirst { case (column, Some(Leak(why))) if Leaks.OfTime(why) => column.name }
     val risks = bySkill.flatMap(column => findings(column).map(profiles(column).name -> _))
