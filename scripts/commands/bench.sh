@@ -66,7 +66,7 @@ if [[ $* == gigabit ]]; then
 fi
 
 need_rust
-(cd "$ROOT" && cargo build --release -q -p firesteel-bench) || die "could not build the bench: see the lines above"
+(cd "$ROOT" && cargo build --release -q --workspace --bin firesteel-bench) || die "could not build the bench: see the lines above"
 
 # The program refuses wrong arguments at once, and the first fetch of PyTorch takes minutes: so it goes first.
 needs=$("$CARGO_OUT/firesteel-bench" --needs "$@")

@@ -44,6 +44,7 @@ lay_out() {
   # The jars get this library in the end, so a fresh checkout is spared the build for its own machine.
   [[ -e $BUILT/libfiresteel.so ]] || export FIRESTEEL_NATIVE_LIB=$portable/libfiresteel.so
   install -D -m 755 "$portable/firesteel" "$home/bin/firesteel"
+  install -D -m 644 "$portable/libfiresteel.so" "$home/lib/libfiresteel.so"
   for scala in 2.12 2.13; do
     assembly=$(jar "$scala")
     copy=$home/lib/scala-$scala/firesteel.jar

@@ -14,11 +14,13 @@ FIRESTEEL_FIXTURES=$(CACHE=$ROOT/target/parity cached "fixtures-$sources" fill_f
 export FIRESTEEL_FIXTURES
 
 if [[ ${1:-} == fused ]]; then
-  exec cargo test --release --locked -p firesteel-parity -- --ignored --nocapture "${2:-engines}"
+  exec cargo test --release --locked --workspace --test parity -- --ignored --nocapture "${2:-engines}"
 fi
 export FIRESTEEL_EXPORTS=$ROOT/target/parity/exports
 rm -rf "$FIRESTEEL_EXPORTS" && mkdir "$FIRESTEEL_EXPORTS"
 # Tests run side by side, so libtorch's idle threads must sleep and not spin.
-OMP_WAIT_POLICY=passive cargo_libtorch test --release --locked -p firesteel-torch -p firesteel-parity --features libtorch --tests -- \
+# The library and the launcher are named so that the dependencies are those of the torch engine's own build.
+OMP_WAIT_POLICY=passive cargo_libtorch test --release --locked --package=firesteel-{torch,parity,jni,cli} \
+  --features firesteel-jni/libtorch,firesteel-parity/libtorch --test engine --test models --test parity -- \
   --include-ignored --show-output
 "$python" -m pytest -q --tb=short --disable-warnings -p no:cacheprovider rust/parity/reference

@@ -51,6 +51,14 @@ fn explain() -> Arg {
     switch("explain", "Add `explanation`: each alarm's leading columns, with their values and contributions")
 }
 
+fn of_following() -> [Arg; 2] {
+    [
+        switch("follow", "Keep reading a log as it grows and rotates, and go on there after a restart"),
+        option("position", "FILE", "Where --follow stores its place. Default: beside the output, or in the cache")
+            .requires("follow"),
+    ]
+}
+
 fn of_every_command() -> [Arg; 4] {
     [
         option("config", "FILE", "The settings, listed in docs/config.md"),
@@ -98,6 +106,14 @@ pub(crate) fn all() -> Command {
         )
         .arg(option("models", "LIST", "Model types, with commas between them").default_value(crate::COMPARED)),
         command(
+            "tune",
+            "Search for the best model that some minutes allow",
+            "The result folder is that of the best trial, with trials.{txt,csv,json,png}. The section `tuning` of the \
+             config names the values to try. See docs/updating.md.",
+            of_training(),
+        )
+        .arg(option("minutes", "N", "How long the whole job may take").required(true)),
+        command(
             "predict",
             "Add a trained model's prediction to each row",
             "Columns are matched by name. Every row is kept, and gains `prediction` (the class name), `probability` \
@@ -116,15 +132,27 @@ pub(crate) fn all() -> Command {
                 .required(true),
                 explain(),
                 switch("alerts-only", "Write only the alarms").alias("alerts_only"),
-                switch("follow", "Keep reading a log as it grows and rotates, and go on there after a restart"),
-                option(
-                    "position",
-                    "FILE",
-                    "Where --follow stores its place. Default: beside the output, or in the cache",
-                )
-                .requires("follow"),
             ],
-        ),
+        )
+        .args(of_following()),
+        command(
+            "incidents",
+            "Group a model's alarms into incidents, by source and time",
+            "Each is a line of JSON in the Elastic Common Schema. It reads local text files and pipes, and needs neither \
+             Java nor Spark. See docs/detecting.md.",
+            [
+                model(),
+                option("input", "PATH", "The flows, or - for standard input").required(true),
+                option("output", "FILE", "A .jsonl file, a .html page, or - for standard output").required(true),
+                option(
+                    "allow",
+                    "LIST",
+                    "Sources, destinations and ports whose alarms are harmless, or a file of them, as in \
+                     10.0.0.0/24,to:10.0.0.53+53,123",
+                ),
+            ],
+        )
+        .args(of_following()),
         command(
             "serve",
             "Answer requests for predictions over HTTP",
@@ -138,8 +166,14 @@ pub(crate) fn all() -> Command {
                 explain(),
             ],
         ),
-        command("evaluate", "Test a trained model on labelled rows", "See docs/spark-ml.md.", of_a_model())
-            .arg(output_dir("Where the report goes").required(true)),
+        command("evaluate", "Test a trained model on labelled rows", "See docs/updating.md.", of_a_model())
+            .arg(output_dir("Where the report goes").required(true))
+            .arg(option("against", "DIR", "An older model, to score on the same rows and set beside it"))
+            .arg(
+                switch("require-better", "Fail unless the model is better than that one by more than chance")
+                    .alias("require_better")
+                    .requires("against"),
+            ),
         command(
             "calibrate",
             "Set a model's alarm threshold again, from recent benign rows",

@@ -22,7 +22,9 @@ pub enum Command {
     Cluster,
     Client,
     Compare,
+    Tune,
     Predict,
+    Incidents,
     Serve,
     Evaluate,
     Calibrate,
@@ -41,7 +43,7 @@ impl Command {
 
     /// Whether all ranks must run at once, in a barrier stage.
     pub fn has_ranks(self) -> bool {
-        self.is_train() || matches!(self, Self::Compare | Self::Evaluate | Self::Novelty)
+        self.is_train() || matches!(self, Self::Compare | Self::Tune | Self::Evaluate | Self::Novelty)
     }
 
     /// What the jar calls it.

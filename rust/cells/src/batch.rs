@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 use serde::Deserialize;
 
+use crate::hosts::{Columns, SECOND};
 use crate::vectors::Vectors;
 use crate::wire::Writer;
 use crate::{Cell, Error, Features, Records, Result, Rules, Samples, Source, Value, Version, Watch};
@@ -37,7 +38,8 @@ pub struct Reading {
     /// Their places. For windows, those of each row's split and of its steps.
     pub places: Vec<usize>,
     pub label: String,
-    pub label_place: usize,
+    /// Without one, every row has the `missing_label`.
+    pub label_place: Option<usize>,
     /// The class of rows whose label is missing, or is a dash.
     pub missing_label: Option<String>,
     pub weight_place: Option<usize>,
@@ -45,6 +47,8 @@ pub struct Reading {
     pub is_regression: bool,
     pub rules: Version,
     pub missing_values: Vec<String>,
+    /// Where a row's time and source are, if the report is to tell of them.
+    pub stamp: Option<Columns<usize>>,
 }
 
 pub fn too_many_classes(label: &str) -> Error {
@@ -81,6 +85,9 @@ struct Batch {
     weights: Vec<f32>,
     parts: Vec<u32>,
     keys: Vec<f64>,
+    times: Vec<f64>,
+    hosts: Vec<u32>,
+    host_names: Words,
     ends: Vec<u32>,
     cells: Vec<u32>,
     vectors: Vectors,
@@ -143,6 +150,7 @@ impl Builder {
         };
         out.array(&batch.vectors.indices).texts(&batch.words.in_order());
         out.array(&batch.large_places).array(&batch.large_values);
+        out.array(&batch.times).array(&batch.hosts).texts(&batch.host_names.in_order());
         out.array(&batch.word_counts).texts(&batch.first_words);
         out.length(batch.vectors.width).number(batch.vectors.not_finite).length(batch.faults.len());
         for (cause, (rows, examples)) in &batch.faults {
@@ -154,7 +162,7 @@ impl Builder {
     /// Gives the row's fault, if it is left out.
     fn add_row(&mut self, records: &Records, row: usize, key: Option<f64>) -> Result<Option<&'static str>> {
         let Self { reading, rules, batch } = self;
-        let written = records.value(row, reading.label_place);
+        let written = reading.label_place.map_or(Value::Missing, |place| records.value(row, place));
         let target = reading.is_regression.then(|| rules.cell(written));
         let label = match target {
             None => match &reading.missing_label {
@@ -204,6 +212,10 @@ impl Builder {
             }
         }
         batch.keys.extend(key);
+        if let Some(stamp) = &reading.stamp {
+            batch.times.push(stamp.time(records, row).map_or(f64::NAN, |time| time as f64 / SECOND as f64));
+            batch.hosts.push(batch.host_names.number(names::cut(stamp.addresses(records, row)[0].trim(), 64)));
+        }
         batch.targets.extend(target.and_then(finite));
         batch.labels.push(label);
         batch.weights.push(weight);

@@ -6,6 +6,7 @@
 
 pub mod batch;
 pub mod fault;
+pub mod hosts;
 pub mod java;
 pub mod limits;
 pub mod names;

@@ -89,11 +89,16 @@ pub fn some_of(names: &[impl AsRef<str>], most: usize, width: usize) -> String {
     if names.len() > most { format!("{shown} and {} more", names.len() - most) } else { shown }
 }
 
-/// As in `1,024 rows`.
-pub fn count(number: u64, noun: &str) -> String {
+/// As in `1,024`.
+pub fn thousands(number: u64) -> String {
     let mut digits = number.to_string();
     (1..digits.len()).rev().skip(2).step_by(3).for_each(|at| digits.insert(at, ','));
-    format!("{digits} {noun}{}", if number == 1 { "" } else { "s" })
+    digits
+}
+
+/// As in `1,024 rows`.
+pub fn count(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", thousands(number), if number == 1 { "" } else { "s" })
 }
 
 /// Finds columns by name; the closest spelling wins.

@@ -65,6 +65,9 @@ pub struct Records {
     vectors: Vec<StoredVector>,
     indices: Vec<u32>,
     numbers: Vec<f64>,
+    /// `[rows, added_width]`.
+    added: Vec<f32>,
+    added_width: usize,
 }
 
 /// The items of a list.
@@ -75,6 +78,9 @@ pub struct List<'a> {
 }
 
 impl Records {
+    /// The first of the columns that were computed from the rows. They count neither in the width nor among the values.
+    pub const ADDED: usize = 1 << 24;
+
     pub fn new(width: usize) -> Self {
         Self { width, ..Self::default() }
     }
@@ -97,6 +103,9 @@ impl Records {
 
     #[inline]
     pub fn value(&self, row: usize, column: usize) -> Value<'_> {
+        if column >= Self::ADDED {
+            return Value::Single(self.added[row * self.added_width + column - Self::ADDED]);
+        }
         self.of(self.fields[row * self.width..][..self.width][column])
     }
 
@@ -199,6 +208,15 @@ impl Records {
     /// What the spans refer to. Each must begin and end between its characters.
     pub fn set_source(&mut self, source: String) {
         self.source = source;
+    }
+
+    /// `values` is `[rows, width]`. No row may be added or dropped after this.
+    pub fn set_added(&mut self, width: usize, values: Vec<f32>) {
+        (self.added_width, self.added) = (width, values);
+    }
+
+    pub fn added(&self) -> &[f32] {
+        &self.added
     }
 
     /// Marks a row, unless it has a fault already.

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use serde::Deserialize;
 
+use crate::hosts::{self, Hosts};
 use crate::{Cell, Error, Records, Reference, Result, Rules, Value, Version, Vocabulary, names, times};
 
 pub const MISSING_FEATURE: &str = "The model needs it: add it, or train with it in data_source.drop_columns";
@@ -68,6 +69,7 @@ struct Stored {
     label_column: Option<String>,
     categories: HashMap<String, Vocabulary>,
     window: Option<Window>,
+    hosts: Option<Hosts>,
     reference: Option<Reference>,
 }
 
@@ -83,6 +85,8 @@ pub struct Source {
     /// For each of `names`; nothing for a number.
     pub vocabularies: Vec<Option<Vocabulary>>,
     pub window: Option<Window>,
+    /// With these, some of `names` are host features, which no input has.
+    pub hosts: Option<Hosts>,
     pub label_column: Option<String>,
     /// Absent for vectors and text, and in models of the first release.
     pub reference: Option<Reference>,
@@ -108,10 +112,12 @@ impl Source {
             rules: Rules::new(version, &stored.missing_values),
             vocabularies,
             window: stored.window.filter(|_| stored.features == Features::Window),
+            hosts: stored.hosts,
             label_column: stored.label_column,
             reference: stored.reference,
             optional: missing,
         };
+        source.hosts.iter().try_for_each(Hosts::check)?;
         let is_sound = (!source.is_raw() || source.names.len() == columns)
             && (source.features == Features::Window) == source.window.as_ref().is_some_and(|window| window.length > 0)
             && source.reference.as_ref().is_none_or(|reference| source.is_raw() && reference.fits(columns));
@@ -123,10 +129,29 @@ impl Source {
         matches!(self.features, Features::Columns | Features::Window)
     }
 
-    /// What prediction needs: `names`, and then what else places a row in its window.
+    /// For each of `names`, which host feature it is, if it is one.
+    pub fn host_features(&self) -> Vec<Option<usize>> {
+        let all = if self.hosts.is_some() { hosts::feature_names() } else { Vec::new() };
+        self.names.iter().map(|name| all.iter().position(|feature| feature == name)).collect()
+    }
+
+    /// Those of `names` that an input has.
+    pub fn own_names(&self) -> Vec<String> {
+        self.names.iter().zip(self.host_features()).filter(|it| it.1.is_none()).map(|it| it.0.clone()).collect()
+    }
+
+    /// Where records with these columns have each of `names`, once they have got their host features.
+    pub fn places(&self, index: &names::Index) -> Result<Vec<usize>> {
+        let mut own = index.all(&self.own_names(), MISSING_FEATURE)?.into_iter();
+        let place = |feature: Option<usize>| feature.map(|at| Records::ADDED + at).or_else(|| own.next());
+        Ok(self.host_features().into_iter().filter_map(place).collect())
+    }
+
+    /// What prediction needs: its own names, and then what else places a row in its window or among its hosts' flows.
     pub fn input_columns(&self) -> Vec<String> {
-        let mut all = self.names.clone();
-        for name in self.window.iter().flat_map(Window::columns) {
+        let mut all = self.own_names();
+        let of_hosts = self.hosts.iter().flat_map(|hosts| hosts.columns.names());
+        for name in self.window.iter().flat_map(Window::columns).chain(of_hosts) {
             if !all.contains(&name) {
                 all.push(name);
             }
@@ -135,14 +160,24 @@ impl Source {
     }
 
     pub fn expected(&self) -> Expected {
-        let optional = self.optional.iter().filter_map(|&column| self.names.get(column).cloned()).collect();
+        let columns = if self.hosts.is_some() { self.input_columns() } else { self.names.clone() };
+        let mut optional: Vec<_> = self.optional.iter().filter_map(|&column| self.names.get(column).cloned()).collect();
+        let of_hosts = self.hosts.iter().flat_map(|hosts| hosts.columns.optional());
+        optional.extend(of_hosts.filter(|name| !self.names.contains(name)));
         let width = (self.features == Features::Vectors).then_some(self.columns);
-        Expected { columns: self.names.clone(), optional, width }
+        Expected { columns, optional, width }
     }
 
     /// The name of one raw value of a time step.
     pub fn value_name(&self, column: usize) -> String {
         if self.is_raw() { self.names[column].clone() } else { format!("feature_{column}") }
+    }
+
+    /// A raw value for people: a number or a category, or nothing if it is missing.
+    pub fn shown(&self, column: usize, raw: f32) -> Option<String> {
+        let known = self.vocabularies.get(column).and_then(Option::as_ref).filter(|_| self.is_raw());
+        let category = |known: &Vocabulary| known.values.get(raw as usize).filter(|_| raw >= 0.0).cloned();
+        (!raw.is_nan()).then(|| known.map_or(raw.to_string(), |known| category(known).unwrap_or("(another)".into())))
     }
 
     /// The values that an explanation compares a row's with. Refuses a model that has none.

@@ -9,6 +9,16 @@ pub fn seconds(value: Value) -> Option<f64> {
     value.number().or_else(|| of_text(java::trim(&value.text()?))).filter(|seconds| !seconds.is_nan())
 }
 
+/// As in `2026-01-05T09:30:00.250Z`, of microseconds since 1970.
+pub fn iso(microseconds: i64) -> String {
+    let time = microseconds.clamp(-62_135_596_800_000_000, 253_402_300_799_000_000);
+    let whole = tz::UtcDateTime::from_timespec(time.div_euclid(1_000_000), 0).expect("the year is from 1 to 9999");
+    let (year, month, day) = (whole.year(), whole.month(), whole.month_day());
+    let (hour, minute, second, millis) =
+        (whole.hour(), whole.minute(), whole.second(), time.rem_euclid(1_000_000) / 1000);
+    format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}.{millis:03}Z")
+}
+
 struct Scanner<'a>(&'a [u8]);
 
 impl Scanner<'_> {

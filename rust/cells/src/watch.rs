@@ -57,6 +57,19 @@ impl Reference {
         self.columns.len() == columns && self.columns.iter().all(|column| column.rows.len() == column.edges.1 + 2)
     }
 
+    /// A made-up row, in which each column is spread as in training. `unit` draws numbers from 0 to 1.
+    pub fn draw(&self, mut unit: impl FnMut() -> f64) -> Vec<f32> {
+        let value = |Column { edges, rows, .. }: &Column| {
+            let (wanted, mut sum) = (unit() * rows.iter().sum::<u64>() as f64, 0);
+            let bin = rows.iter().position(|count| {
+                sum += count;
+                sum as f64 > wanted
+            });
+            bin.filter(|&bin| bin < edges.1).map_or(f32::NAN, |bin| edges.0.as_flattened()[bin])
+        };
+        self.columns.iter().map(value).collect()
+    }
+
     pub(crate) fn typical(&self) -> Vec<f32> {
         self.columns.iter().map(|column| column.typical.first().copied().unwrap_or(f32::NAN)).collect()
     }

@@ -1,4 +1,4 @@
-//! Records and batches as bytes, for the JVM. `bridge/Wire.scala` is the other side. Nothing here is stored.
+//! Records and batches as bytes, for the JVM. `bridge/Wire.scala` is the other side. Only arrays are stored too.
 //!
 //! Numbers are little-endian, and a text or an array follows its length in 32 bits. A value is its tag and its contents.
 //! A row is its fault and its line, each a text or missing, and then its values.

@@ -34,10 +34,14 @@ impl Job {
             None => Config::parse(&[], &arguments.overrides),
         };
         let config = config.map_err(|error| error.0)?;
-        if (arguments.command.is_train() || matches!(arguments.command, Command::Compare | Command::Novelty))
+        if (arguments.command.is_train()
+            || matches!(arguments.command, Command::Compare | Command::Tune | Command::Novelty))
             && config.data_source.train_path.is_none()
         {
             return Err("data_source.train_path is not set: name the training rows in the config".into());
+        }
+        if arguments.command == Command::Tune {
+            config.check_tuning().map_err(|error| error.0)?;
         }
         if let Some(unknown) = models(&arguments).find(|name| ModelType::named(name).is_none()) {
             let all = ModelType::names().join(", ");
@@ -53,22 +57,26 @@ impl Job {
             Command::Prepare | Command::Text => false,
             Command::Monitor | Command::Shell => asked,
             Command::Predict | Command::Evaluate | Command::Calibrate => {
-                let folder = self.arguments.value("--model").and_then(local_path);
-                let read = |folder: &Path| {
-                    ["model/model.json", "model.json"]
+                asked || ["--model", "--against"].into_iter().any(|option| is_of_torch(self.arguments.value(option)))
+            }
+            _ => {
+                let (mut config, own) = (self.config.clone(), self.config.training.model_type.clone());
+                let mut all: Vec<_> = models(&self.arguments).collect();
+                all.extend(all.is_empty().then_some(own));
+                all.extend(
+                    config
+                        .tuning
+                        .model_type
                         .iter()
-                        .find_map(|name| std::fs::read_to_string(folder.join(name)).ok())
-                };
-                asked || folder.and_then(read).is_some_and(|json| firesteel_runtime::model_needs_libtorch(&json))
+                        .filter(|_| self.arguments.command == Command::Tune)
+                        .map(|name| name.trim().to_lowercase()),
+                );
+                is_of_torch(self.config.training.init_from.as_deref())
+                    || all.into_iter().any(|model| {
+                        config.training.model_type = model;
+                        firesteel_runtime::needs_libtorch(&config)
+                    })
             }
-            Command::Compare => {
-                let mut config = self.config.clone();
-                models(&self.arguments).any(|model| {
-                    config.training.model_type = model;
-                    firesteel_runtime::needs_libtorch(&config)
-                })
-            }
-            _ => firesteel_runtime::needs_libtorch(&self.config),
         }
     }
 
@@ -107,6 +115,13 @@ impl Job {
     }
 }
 
+/// Whether this location is a folder here, whose model runs on the torch engine only.
+fn is_of_torch(location: Option<&str>) -> bool {
+    let folder = location.and_then(local_path).and_then(firesteel_score::Model::find);
+    let card = folder.and_then(|folder| std::fs::read_to_string(folder.join("model.json")).ok());
+    card.is_some_and(|json| firesteel_runtime::model_needs_libtorch(&json))
+}
+
 /// Those that `compare` trains.
 fn models(arguments: &CommandLine) -> impl Iterator<Item = String> {
     let names = arguments.value("--models").unwrap_or_default().split(',');
@@ -130,7 +145,13 @@ fn bytes_under(path: &Path, depth: usize) -> Option<u64> {
 fn config_file(arguments: &CommandLine, installation: Option<&Installation>) -> Option<PathBuf> {
     let optional = matches!(
         arguments.command,
-        Command::Predict | Command::Serve | Command::Evaluate | Command::Calibrate | Command::Text | Command::Shell
+        Command::Predict
+            | Command::Incidents
+            | Command::Serve
+            | Command::Evaluate
+            | Command::Calibrate
+            | Command::Text
+            | Command::Shell
     ) || arguments.has("--replay");
     if arguments.config.is_some() || (optional && arguments.profile.is_none()) {
         return arguments.config.clone();

@@ -64,7 +64,7 @@ fn run(mut arguments: CommandLine) -> Result<()> {
     if job.arguments.command == Command::Serve {
         return serve::run(&job);
     }
-    if job.arguments.command == Command::Predict && predict::run_without_spark(&job)? {
+    if matches!(job.arguments.command, Command::Predict | Command::Incidents) && predict::run_without_spark(&job)? {
         return Ok(());
     }
     let submission = Submission::new(&job, &installation?)?;

@@ -1,4 +1,4 @@
-//! `predict` where it needs neither Spark nor a JVM.
+//! `predict` and `incidents`, where they need neither Spark nor a JVM.
 
 use firesteel_predict::{Error, Request, Run};
 
@@ -15,6 +15,8 @@ pub fn run_without_spark(job: &Job) -> Result<bool> {
         output: &options["output"],
         explain: arguments.has("--explain"),
         alerts_only: arguments.has("--alerts-only"),
+        incidents: arguments.command == firesteel_arguments::Command::Incidents,
+        allow: arguments.value("--allow"),
         follow: arguments.has("--follow"),
         position: arguments.value("--position"),
         cache: cache(),
@@ -41,7 +43,12 @@ pub fn run_without_spark(job: &Job) -> Result<bool> {
         (Ok(()) | Err(Error::ReaderLeft), _) => Ok(true),
         (Err(Error::NeedsSpark(_)), None) => Ok(false),
         (Err(Error::NeedsSpark(why)), Some(what)) => {
-            Err(format!("error: Spark is needed, because {why}, and it cannot {what}: score one file into another"))
+            let remedy = if request.incidents {
+                "give a local model and local text, or pipe that in"
+            } else {
+                "score one file into another"
+            };
+            Err(format!("error: Spark is needed, because {why}, and it cannot {what}: {remedy}"))
         }
         (Err(Error::Failed(message)), _) => {
             Err(format!("error: {}", message.replace(|letter: char| letter.is_control() && letter != '\n', " ")))

@@ -73,7 +73,7 @@ impl Submission {
         for file_system in job.file_systems().iter().filter(|_| !placement.is_on_this_machine()) {
             settings.append("spark.kerberos.access.hadoopFileSystems", file_system);
         }
-        if (command.is_train() || command == Command::Compare) && !job.arguments.dry_run {
+        if (command.is_train() || matches!(command, Command::Compare | Command::Tune)) && !job.arguments.dry_run {
             settings.set(OWN_COMMAND, own_command(job, installation));
         }
         if let Some(name) = &job.config.project_name {
@@ -190,7 +190,7 @@ fn forward_variables(job: &Job, settings: &mut Settings) -> Vec<(String, String)
 fn driver_variables(command: Command) -> &'static [&'static str] {
     match command {
         Command::Monitor => &["INFLUX_TOKEN", "INFLUX_USERNAME", "INFLUX_PASSWORD"],
-        _ if command.is_train() || command == Command::Compare => &[
+        _ if command.is_train() || matches!(command, Command::Compare | Command::Tune) => &[
             "MLFLOW_TRACKING_URI",
             "MLFLOW_TRACKING_TOKEN",
             "MLFLOW_TRACKING_USERNAME",

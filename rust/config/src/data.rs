@@ -59,14 +59,17 @@ pub struct DataSource {
     /// research sets here. `label_column` and `drop_columns` win.
     pub fallback: Option<Fallback>,
     /// How validation and test rows are held out. `random` draws them from each class, `time` takes the latest,
-    /// `group` keeps the rows of each group together, and `distinct` the rows that have the same features.
+    /// `group` keeps the rows of each group together, and `distinct` the rows that have the same features. With
+    /// host features, the default is `time`.
     pub split: Split,
     /// The column with the time, or the columns that name a group. Default for `time`: the first that holds times.
     pub split_by: Vec<String>,
-    /// The pattern of the times that `split` goes by, where they do not start with the year, such as `d/M/yyyy H:mm`.
+    /// The pattern of the times that `split` and `hosts` go by, where they do not start with the year, such as `d/M/yyyy H:mm`.
     pub time_format: Option<String>,
     /// Makes each row the last step of a sequence of earlier rows.
     pub window: Option<Window>,
+    /// Adds to each flow what its hosts did lately, and names the columns by which `incidents` groups alarms.
+    pub hosts: Hosts,
     /// Classes with fewer rows in `train_path` are left out of training, validation and test.
     #[schemars(range(min = 1))]
     pub min_class_size: u64,
@@ -129,6 +132,23 @@ pub struct Window {
     pub time_format: Option<String>,
 }
 
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct Hosts {
+    /// Adds the host features of docs/detecting.md.
+    pub enabled: bool,
+    /// The column with a flow's time. Default, as for the next four: found by its usual name.
+    pub time: Option<String>,
+    /// The column with the address that a flow comes from.
+    pub source: Option<String>,
+    /// The column with the address that it goes to.
+    pub destination: Option<String>,
+    /// The column with the port that it goes to.
+    pub port: Option<String>,
+    /// The columns whose sum is its size.
+    pub bytes: Vec<String>,
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Fallback {
     /// The label of an input that has this column, unless it has a column `label` that is not among those to drop.
@@ -166,6 +186,7 @@ impl Default for DataSource {
             split_by: Vec::new(),
             time_format: None,
             window: None,
+            hosts: Hosts::default(),
             min_class_size: 1,
             class_weight_exponent: None,
             benign_label: None,
@@ -180,6 +201,7 @@ impl DataSource {
             ("features_column", self.features_column.is_some()),
             ("text_columns", !self.text_columns.is_empty()),
             ("window", self.window.is_some()),
+            ("hosts.enabled", self.hosts.enabled),
         ];
         let names = [("layout", self.layout.is_some()), ("column_names", !self.column_names.is_empty())];
         for rivals in [&inputs[..], &names[..]] {

@@ -5,19 +5,20 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result};
 
+pub(crate) const BINS: usize = 8;
 pub(crate) const THRESHOLDS: usize = 512;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
-pub struct Encoder {
+pub struct Encoding {
     /// `notebook` is the classic Spark ML recipe, one input a column: categories are ranked by frequency, every
     /// column is divided by its deviation, and addresses are kept.
     pub preset: Preset,
-    /// The most quantile bins of a numeric column. 0 makes none.
+    /// The most quantile bins of a numeric column. 0 makes none. Default: 8, or 0 for `anomaly`.
     #[schemars(range(max = 256))]
-    pub bins: usize,
+    pub bins: Option<usize>,
     /// The most thresholds, in all numeric columns together, that get an input of their own. They are where a decision
-    /// tree cuts the training rows. 0 makes none. Default: 512, or 0 for regression on windows.
+    /// tree cuts the training rows. 0 makes none. Default: 512, or 0 for `anomaly` and for regression on windows.
     #[schemars(range(max = 4096))]
     pub thresholds: Option<usize>,
     /// The most values of a category that get an input of their own; the rest share one.
@@ -28,7 +29,7 @@ pub struct Encoder {
     #[schemars(range(max = 4096))]
     pub frequent_values: usize,
     /// The most values, in all numeric columns together, that get an input of their own because their rows' classes
-    /// differ from those of the values on either side. Default: 96 for the `mlp`, else 0.
+    /// differ from those of the values on either side. Default: 96 for an `mlp` with labels, else 0.
     #[schemars(range(max = 4096))]
     pub special_values: Option<usize>,
     /// Settings for single columns, by name. A column named here is never left out.
@@ -77,11 +78,11 @@ pub enum Scaling {
     None,
 }
 
-impl Default for Encoder {
+impl Default for Encoding {
     fn default() -> Self {
         Self {
             preset: Preset::Default,
-            bins: 8,
+            bins: None,
             thresholds: None,
             max_categories: 64,
             frequent_values: 0,
@@ -91,7 +92,7 @@ impl Default for Encoder {
     }
 }
 
-impl Encoder {
+impl Encoding {
     pub(crate) fn resolve(&mut self) -> Result<()> {
         for (name, column) in self.columns.iter().filter(|(_, column)| column.kind == Some(Kind::Category)) {
             if column.scaling.is_some() || column.bins.is_some() || column.max_categories == Some(0) {

@@ -15,6 +15,7 @@ pub mod scala;
 pub mod secrets;
 pub mod text;
 pub mod training;
+pub mod tuning;
 mod unused;
 
 use std::collections::BTreeMap;
@@ -42,13 +43,15 @@ pub struct Config {
     /// What to read. `data` is another name for this section.
     pub data_source: data::DataSource,
     /// How raw columns become a model's inputs.
-    pub encoder: encoder::Encoder,
+    pub encoder: encoder::Encoding,
     /// Where results go.
     pub artifact_storage: ArtifactStorage,
     /// How to train.
     pub training: training::Training,
     /// A block for each model type, which overrides the block called `default`.
     pub model_params: BTreeMap<String, model::ModelParams>,
+    /// The values that `tune` tries. Once a list is given, only the keys with a list are searched.
+    pub tuning: tuning::Tuning,
     /// The connections between ranks.
     pub network: network::Network,
     /// The MLflow server that records each training run.
@@ -141,8 +144,11 @@ impl Config {
         let windows = self.data_source.window.is_some();
         whole.training.spell_out(windows);
         let is_forecast = windows && self.training.task == training::Task::Regression;
-        whole.encoder.thresholds.get_or_insert(if is_forecast { 0 } else { encoder::THRESHOLDS });
-        let is_feed_forward = self.training.model().declaration().family == registry::Family::FeedForward;
+        // Bins and thresholds would let an autoencoder learn one period by heart.
+        let is_plain = self.training.task == training::Task::Anomaly;
+        whole.encoder.bins.get_or_insert(if is_plain { 0 } else { encoder::BINS });
+        whole.encoder.thresholds.get_or_insert(if is_forecast || is_plain { 0 } else { encoder::THRESHOLDS });
+        let is_feed_forward = self.training.model().declaration().family == registry::Family::FeedForward && !is_plain;
         whole
             .encoder
             .special_values

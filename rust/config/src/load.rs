@@ -34,6 +34,10 @@ impl Config {
             let base = section.get("base_path").and_then(Value::as_str).map(str::to_owned);
             substitute(section, base.as_deref(), name)?;
         }
+        if tree.pointer("/data_source/hosts/enabled") == Some(&true.into()) && tree["data_source"]["window"].is_null() {
+            // Neighbouring rows share their counts, so a random split would test on what was trained on.
+            tree["data_source"].as_object_mut().map(|section| section.entry("split").or_insert("time".into()));
+        }
         let mut config: Self =
             serde_json::from_value(tree).map_err(|e| Error(format!("the config is not valid: {e}")))?;
         config.resolve()?;

@@ -11,7 +11,7 @@ use crate::{Config, Error, Result, nearest};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct ModelParams {
-    /// Default: 64 for `rnn`, 256 for `lstm`, `transformer` and `mlp`, else 128. Unless it is set, a pilot run fits the
+    /// Default: 64 for `rnn`, 256 for `lstm`, `transformer` and `mlp`, else 128; 64 for `anomaly`. Unless it is set, a pilot run fits the
     /// sizes of an `mlp` or a `gru` to the task, as docs/training.md tells.
     #[schemars(range(min = 2, max = 8192))]
     pub hidden_size: Option<usize>,
@@ -82,6 +82,8 @@ pub(crate) fn sizes(
 ) -> Sizes {
     let Declaration { name, hidden_size, num_layers, dropout, family, .. } = training.model().declaration();
     let (hidden_size, num_layers, dropout, members) = match (training.model(), difficulty) {
+        // A wider network would copy whatever it is shown, attacks included.
+        _ if training.task == Task::Anomaly => (64, 2, 0.0, 1),
         (ModelType::Mlp | ModelType::Gru, Difficulty::Easy) => (hidden_size / 2, 2, 0.03, 1),
         (ModelType::Mlp, Difficulty::Noisy) => (hidden_size, num_layers, dropout, 8),
         _ if family == Family::FeedForward && rows < MANY_ROWS => (hidden_size, num_layers, 0.2, 4),

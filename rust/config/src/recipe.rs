@@ -34,6 +34,8 @@ pub struct Workload {
     /// Whether the ranks take steps by themselves.
     pub local: bool,
     pub difficulty: Difficulty,
+    /// Whether the run goes on from a model that has learnt other rows.
+    pub updates: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -136,14 +138,27 @@ impl Training {
         self.task == Task::Classification && !self.is_tuned_for_adamw() && self.optimizer != Some(Optimizer::Adamw)
     }
 
+    /// A few hundred steps of AdamW. With more, an autoencoder learns its period by heart, and an update forgets.
+    fn brief(&self, Workload { rows, ranks, updates, .. }: Workload) -> Recipe {
+        let (least_rows, learning_rate, weight_decay) = if updates { (32, 0.002, 0.0) } else { (128, 0.005, 0.1) };
+        let step_rows = (rows as usize / BRIEF_STEPS).clamp(least_rows, 4096);
+        let batch_size = self.batch_size.unwrap_or(step_rows.div_ceil(ranks * self.accumulation_steps).max(8));
+        let epoch_steps = (rows as usize).div_ceil(batch_size * ranks * self.accumulation_steps).max(1);
+        let epochs = BRIEF_STEPS.div_ceil(epoch_steps).clamp(2, 100);
+        Recipe { epochs, batch_size, learning_rate, weight_decay, ..self.fixed_defaults() }
+    }
+
     /// For a new run. docs/training.md tabulates the result.
     pub fn recipe(&self, workload: Workload) -> Recipe {
-        let Workload { rows, documents, windows, ranks, threads, local, difficulty } = workload;
+        let Workload { rows, documents, windows, ranks, threads, local, difficulty, updates } = workload;
         let (easy, noisy) = (difficulty == Difficulty::Easy, difficulty == Difficulty::Noisy);
         if self.is_tuned_for_adamw() {
             return self.over(self.fixed_defaults());
         }
         let (regression, many, rows) = (self.task == Task::Regression, rows >= MANY_ROWS, rows.max(1) as f64);
+        if self.optimizer != Some(Optimizer::Muon) && (self.task == Task::Anomaly || updates && !many) {
+            return self.over(self.brief(workload));
+        }
         // Few windows come from very few series, and Muon soon knows each by its noise.
         let muon = self.optimizer.map_or(many || !(regression && windows), |chosen| chosen == Optimizer::Muon);
         // A number's error never vanishes, so no row can be spared, and its noise stays in the last weights.
@@ -181,6 +196,7 @@ impl Training {
 
         let cycles = matches!(self.schedule(), Schedule::OneCycle { .. });
         let peak = self.model().declaration().muon_rate * if easy { EASY_RATE } else { 1.0 };
+        let peak = peak * if updates { UPDATE_RATE } else { 1.0 };
         let rate = peak * (1e6 / rows).powf(0.125).min(1.0) / if cycles { 1.0 } else { 3.0 };
         let floor = self.scheduler.min_lr.unwrap_or(0.0);
         let learning_rate = self.learning_rate.unwrap_or(rounded(rate, 1e4).max(floor));
@@ -210,6 +226,8 @@ const WHOLE_DECAY: f64 = 3.0;
 /// The narrow network of an easy task has no room to overfit, so it takes a higher rate and less decay.
 const EASY_RATE: f64 = 10.0 / 7.0;
 const EASY_DECAY: f64 = 2.0 / 3.0;
+const BRIEF_STEPS: usize = 500;
+const UPDATE_RATE: f64 = 0.5;
 const NOISY_EPOCHS: f64 = 10.0;
 
 fn rounded(value: f64, per_unit: f64) -> f64 {

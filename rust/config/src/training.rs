@@ -9,7 +9,7 @@ use crate::{Error, Result};
 pub struct Training {
     /// `rnn`, `gru`, `lstm`, `transformer`, `mlp`, or another model of docs/models.md.
     pub model_type: String,
-    /// `classification` predicts a class, and `regression` a number.
+    /// `classification` predicts a class, and `regression` a number. `anomaly` learns from benign rows alone.
     pub task: Task,
     /// What regression minimises. `squared` predicts the mean; `huber` is pulled less by wild labels. Default: `squared`.
     pub loss: Option<Loss>,
@@ -17,7 +17,8 @@ pub struct Training {
     /// range.
     pub huber_delta: Option<f64>,
     /// `muon` takes the hidden matrices and leaves the other weights to AdamW. Default: `muon`, or `adamw` in a config
-    /// that names `learning_rate` or a `scheduler`, and for regression on fewer than 40,000 windows.
+    /// that names `learning_rate` or a `scheduler`, for `anomaly`, and on fewer than 40,000 rows in an update or in
+    /// regression on windows.
     pub optimizer: Option<Optimizer>,
     /// `loss` trains on a row with a chance that follows its last error; `uniform` trains on every row in every epoch.
     /// Default: `loss` for classification under `muon` from 40,000 rows, unless the task is noisy; else `uniform`.
@@ -67,7 +68,7 @@ pub struct Training {
     /// The validation figure that picks the best model. The lower loss wins a tie. Regression goes by the loss.
     pub best_metric: Metric,
     /// Picks, on validation data, the alarm threshold that flags at most this share of benign rows, and stores it
-    /// in the model.
+    /// in the model. Default: 0.01 for `anomaly`, else no threshold.
     #[schemars(range(min = 0, max = 1))]
     pub max_false_alarm_rate: Option<f64>,
     /// Adds the class `unknown`, for rows that resemble neither benign traffic nor a known attack. Its alarms count
@@ -79,7 +80,8 @@ pub struct Training {
     pub precision: Precision,
     /// Decides the split, the first weights, the order of rows and the dropout.
     pub seed: i64,
-    /// A `.pth` state dict, a safetensors file or a result folder whose weights training starts from.
+    /// A result folder whose model is updated with the rows, or a `.pth` state dict or a safetensors file whose weights
+    /// training starts from.
     pub init_from: Option<String>,
     /// MiB of rows that a rank keeps in memory. Past it, shards are read again each epoch. Default: 1024 under a
     /// local master, else half of what the model leaves of the rank's share of `spark.executor.memoryOverhead`.
@@ -164,6 +166,7 @@ pub enum Task {
     #[default]
     Classification,
     Regression,
+    Anomaly,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -238,7 +241,7 @@ impl Training {
     }
 
     pub fn false_alarm_budget(&self) -> Option<f64> {
-        self.max_false_alarm_rate.or(self.novelty.then_some(0.01))
+        self.max_false_alarm_rate.or((self.novelty || self.task == Task::Anomaly).then_some(0.01))
     }
 
     pub(crate) fn adamw_rate(&self) -> f64 {
@@ -253,7 +256,7 @@ impl Training {
         }
         // Without an optimiser, the scheduler that is written out would select AdamW. Where the rows choose it, a run
         // writes out that choice.
-        if !(windows && self.task == Task::Regression) {
+        if !(windows && self.task == Task::Regression || self.task == Task::Anomaly || self.init_from.is_some()) {
             self.optimizer.get_or_insert(Optimizer::Muon);
         }
         if self.task == Task::Regression {
@@ -276,17 +279,15 @@ impl Training {
     }
 
     fn check_task(&self) -> Result<()> {
-        let (other, keys) = match self.task {
-            Task::Classification => {
-                ("regression", [("loss", self.loss.is_some()), ("huber_delta", self.huber_delta.is_some())])
-            }
-            Task::Regression => (
-                "classification",
-                [("novelty", self.novelty), ("max_false_alarm_rate", self.max_false_alarm_rate.is_some())],
-            ),
-        };
-        match keys.into_iter().find(|(_, is_set)| *is_set) {
-            Some((key, _)) => {
+        let (numbers, classes) = (self.task == Task::Regression, self.task == Task::Classification);
+        let keys = [
+            ("loss", self.loss.is_some() && !numbers, "regression"),
+            ("huber_delta", self.huber_delta.is_some() && !numbers, "regression"),
+            ("novelty", self.novelty && !classes, "classification"),
+            ("max_false_alarm_rate", self.max_false_alarm_rate.is_some() && numbers, "classification"),
+        ];
+        match keys.into_iter().find(|key| key.1) {
+            Some((key, _, other)) => {
                 Err(Error(format!("training.{key} is for {other}: remove it, or set training.task to {other}")))
             }
             None => Ok(()),

@@ -2,7 +2,7 @@
 
 use crate::Config;
 use crate::data::Split;
-use crate::encoder::{Encoder, Preset, THRESHOLDS};
+use crate::encoder::{BINS, Encoding, Preset, THRESHOLDS};
 use crate::model::{ModelParams, sizes};
 use crate::network::Network;
 use crate::registry::Family;
@@ -48,9 +48,9 @@ impl Config {
             name(&format!("model_params.{block}"), &keys, &format!("the model is {model}"));
         }
 
-        let (encoder, usual) = (&self.encoder, Encoder::default());
+        let (encoder, usual) = (&self.encoder, Encoding::default());
         let shared = [
-            ("bins", encoder.bins != usual.bins),
+            ("bins", encoder.bins.is_some_and(|most| most != BINS && most > 0)),
             ("thresholds", encoder.thresholds.is_some_and(|most| most != THRESHOLDS && most > 0)),
             ("max_categories", encoder.max_categories != usual.max_categories),
             ("frequent_values", encoder.frequent_values != usual.frequent_values),
@@ -65,10 +65,10 @@ impl Config {
             name("text", &dropout, "data_source.text_columns is not set");
         }
         let source = &self.data_source;
-        if source.val_path.is_some() && source.test_path.is_some() {
+        if source.val_path.is_some() && source.test_path.is_some() && !source.hosts.enabled {
             name("data_source", &[("split", source.split != Split::Random)], "val_path and test_path are both set");
         }
-        if source.split != Split::Time {
+        if source.split != Split::Time && !source.hosts.enabled {
             name("data_source", &[("time_format", source.time_format.is_some())], "data_source.split is not time");
         }
         if self.training.task == Task::Regression {
@@ -84,6 +84,13 @@ impl Config {
                 &[("best_metric", self.training.best_metric == Metric::MacroF1)],
                 "regression goes by the loss",
             );
+        }
+        if self.training.task == Task::Anomaly {
+            let keys = [
+                ("min_class_size", source.min_class_size > 1),
+                ("class_weight_exponent", source.class_weight_exponent.is_some()),
+            ];
+            name("data_source", &keys, "only benign rows train");
         }
         if self.training.loss != Some(Loss::Huber) {
             name("training", &[("huber_delta", self.training.huber_delta.is_some())], "training.loss is not huber");

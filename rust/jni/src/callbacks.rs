@@ -51,6 +51,14 @@ impl Host for Callbacks<'_, '_> {
             Ok(decode(bytes(env, &buffer, length)?)?)
         })
     }
+
+    fn rehearsal(&self) -> Result<Vec<u8>> {
+        self.call(|env| {
+            let file = env.call_method(self.object, jni_str!("rehearsal"), jni_sig!("()[B"), &[])?;
+            let file = env.cast_local::<JByteArray>(file.l()?)?;
+            Ok(env.convert_byte_array(&file)?)
+        })
+    }
 }
 
 impl Journal for Callbacks<'_, '_> {

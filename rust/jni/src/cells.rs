@@ -27,6 +27,10 @@ native!('a, Java_firesteel_bridge_CellsNative_rows(env, records: i64, columns: J
     Ok(env.byte_array_from_slice(&wire::Writer::default().records(&*RECORDS.get(records)?, &columns).0)?)
 });
 
+native!('a, Java_firesteel_bridge_CellsNative_length(_, records: i64) -> i32 {
+    Ok(RECORDS.get(records)?.len().try_into()?)
+});
+
 native!('a, Java_firesteel_bridge_CellsNative_times(env, records: i64, column: i32) -> JDoubleArray<'a> {
     let (records, column) = (RECORDS.get(records)?, column.try_into()?);
     let each = (0..records.len()).map(|row| times::seconds(records.value(row, column)).unwrap_or(f64::NAN));
@@ -127,6 +131,7 @@ native!('a, Java_firesteel_bridge_CellsNative_describeSource(env, source: i64) -
     let description = json!({
         "expected": source.expected(),
         "input_columns": source.input_columns(),
+        "names": source.names,
         "unexplained": source.typical().err().map(|error| error.0),
     });
     Ok(env.new_string(description.to_string())?)

@@ -1,10 +1,11 @@
-//! The native library. Every export passes [`guard::guard`].
+//! The native library. Every export for the JVM passes [`guard::guard`], and `tables` has those for Python.
 
 mod arrays;
 mod callbacks;
 mod cells;
 mod guard;
 mod handles;
+mod hosts;
 mod logger;
 mod memory;
 mod monitor;
@@ -12,4 +13,5 @@ mod native;
 mod read;
 mod score;
 mod stage;
+mod tables;
 mod unpacker;

@@ -85,6 +85,7 @@ native!('a, Java_firesteel_bridge_Native_runRank(
     let finished = rank::run(&plan, listener, weights.as_deref(), &host, rank.cancel.clone())?;
     host.file("model.json", &serde_json::to_vec_pretty(&finished.card)?)?;
     host.file("weights.safetensors", &finished.weights)?;
+    host.file("rehearsal.bin", &finished.rehearsal)?;
     Ok(host.file("outcome.json", &serde_json::to_vec(&finished.outcome)?)?)
 });
 
@@ -130,4 +131,21 @@ native!('a, Java_firesteel_bridge_Native_compare(env, outcomes: JString<'a>, sin
 native!('a, Java_firesteel_bridge_Native_events(env, time: f64, epoch: JString<'a>) -> JByteArray<'a> {
     let events = export::events(time, json(env, &epoch)?);
     Ok(env.byte_array_from_slice(&events)?)
+});
+
+native!('a, Java_firesteel_bridge_Native_nextTrial(
+    env, config: JString<'a>, trials: JString<'a>, seconds: f64, sequences: bool
+) -> JString<'a> {
+    let (config, trials): (Config, Vec<_>) = (json(env, &config)?, json(env, &trials)?);
+    if trials.is_empty() {
+        config.check_tuning()?;
+    }
+    let state = serde_json::json!({"best": config.best_trial(&trials), "next": config.next_trial(&trials, seconds, sequences)});
+    Ok(env.new_string(state.to_string())?)
+});
+
+native!('a, Java_firesteel_bridge_Native_reportTrials(env, trials: JString<'a>, best: i32, sink: JObject<'a>) -> () {
+    let trials: Vec<_> = json(env, &trials)?;
+    let sink = Callbacks::new(env, &sink);
+    Ok(export::tuning(&trials, best.try_into()?, &mut |name, file| sink.file(name, file))?)
 });

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use firesteel_cells::{Value, Watch, wire};
+use firesteel_cells::{Samples, Value, Watch, wire};
 use firesteel_score::{Flows, Model, Verdict};
 use jni::objects::{JByteArray, JIntArray, JString};
 
@@ -34,6 +34,15 @@ native!('a, Java_firesteel_bridge_ScoreNative_score(env, model: i64, records: i6
     let mut out = wire::Writer::default();
     out.array(&model.figures(&answers)).array(&scores).text(&serde_json::to_string(&watch)?);
     Ok(env.byte_array_from_slice(&out.0)?)
+});
+
+native!('a, Java_firesteel_bridge_ScoreNative_alarms(env, model: i64, samples: JByteArray<'a>) -> JByteArray<'a> {
+    let bytes = env.convert_byte_array(&samples)?;
+    let mut input = wire::Reader(&bytes);
+    let samples = Samples { starts: input.array()?, values: input.array()?, indices: None, refused: Vec::new() };
+    let answers = MODELS.get(model)?.score(samples, false)?.rows;
+    let alarms: Vec<u8> = answers.iter().map(|answer| answer.as_ref().is_some_and(|it| it.is_alarm).into()).collect();
+    Ok(env.byte_array_from_slice(&alarms)?)
 });
 
 native!('a, Java_firesteel_bridge_ScoreNative_explain(

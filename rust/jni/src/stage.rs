@@ -53,7 +53,7 @@ impl Way {
             Input::Text(header) => Self::Text(Stage::new(model, plan, &header, Some(Stage::columns(&header)))?),
             Input::Rows { skipped, windowed, columns } => {
                 let writer = Writer::new(&model, plan.format, &columns, plan.explain);
-                let scorer = Scorer::new(model.clone(), &model.source().input_columns(), plan.explain)?;
+                let scorer = Scorer::framed(model.clone(), plan.explain)?;
                 Self::Rows(Rows { plan, scorer, writer, skipped, windowed })
             }
         })

@@ -8,8 +8,9 @@ use crate::network::{ModelSpec, Task};
 use crate::objective::{self, Objective};
 use crate::{Alarm, Error, Result};
 
-/// Version 2 adds regression, and 3 several benign classes. A model is written in the first version that can hold it.
-const VERSION: u64 = 3;
+/// Version 2 adds regression, 3 several benign classes, and 4 anomalies and host features. A model is written in the
+/// first version that can hold it.
+const VERSION: u64 = 4;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Card {
@@ -27,6 +28,7 @@ pub struct Card {
 impl Card {
     pub fn new(model: ModelSpec, classes: Vec<String>, alarm: Option<Alarm>, encoder: Value, weights: &[u8]) -> Self {
         let format_version = match &alarm {
+            _ if model.task == Task::Anomaly || !encoder["source"]["hosts"].is_null() => 4,
             Some(alarm) if alarm.benign.classes().len() > 1 => 3,
             _ if model.task == Task::Regression => 2,
             _ => 1,
@@ -44,6 +46,7 @@ impl Card {
         let classes = card.classes.len();
         if classes.max(1) != card.model.classes
             || (classes == 0) != (card.model.task == Task::Regression)
+            || (card.model.task == Task::Anomaly && classes != 2)
             || card.alarm.as_ref().is_some_and(|alarm| !alarm.benign.is_among(classes))
             || card.encoder()?.width() != card.model.inputs
         {

@@ -7,7 +7,7 @@ use firesteel_kernels::{Isa, ViewMut};
 
 use crate::Result;
 use crate::network::ModelSpec;
-use crate::objective::Objective;
+use crate::objective::Loss;
 
 /// Encoded inputs, one vector of `ModelSpec::inputs` values for each time step.
 #[derive(Clone, Copy, Debug)]
@@ -43,7 +43,7 @@ impl Batch<'_> {
 /// mean of its members'.
 #[derive(Clone, Copy)]
 pub struct Targets<'a> {
-    pub objective: &'a dyn Objective,
+    pub objective: &'a dyn Loss,
     /// For each row, as the objective reads them.
     pub labels: &'a [u32],
     pub weights: &'a [f32],
@@ -115,6 +115,11 @@ pub trait Engine: Send {
     ) -> Result<Vec<Verdict>>;
 
     /// Runs forward without dropout, and writes `[rows, classes]`. An ensemble's members are joined by
-    /// [`Objective::merge`].
+    /// [`crate::objective::Objective::merge`].
     fn logits(&mut self, batch: &Batch, logits: &mut [f32]) -> Result<()>;
+
+    /// What each raw column adds to the log-odds of each row, `[rows, columns]`, from an engine that knows.
+    fn contributions(&mut self, _batch: &Batch) -> Result<Option<Vec<f64>>> {
+        Ok(None)
+    }
 }

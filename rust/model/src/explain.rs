@@ -7,6 +7,9 @@ use crate::{Batcher, Result, Rows};
 /// Values in the altered rows that are scored at a time.
 const MOST_VALUES: usize = 1 << 18;
 
+/// Rows for which an engine is asked at a time whether it knows better.
+const KNOWN_ROWS: usize = 64;
+
 /// Gives `[rows, columns]` for dense `rows`. A column that has its typical value already gets 0, and costs nothing.
 pub fn contributions(
     engine: &mut dyn Engine,
@@ -16,6 +19,15 @@ pub fn contributions(
     classes: usize,
     objective: &dyn Objective,
 ) -> Result<Vec<f64>> {
+    let mut known = Vec::new();
+    for first in (0..rows.len()).step_by(KNOWN_ROWS) {
+        let batch = batcher.batch(rows, first..rows.len().min(first + KNOWN_ROWS), engine.encodes());
+        let Some(some) = engine.contributions(&batch)? else { break };
+        known.extend(some);
+    }
+    if !known.is_empty() {
+        return Ok(known);
+    }
     let (columns, mut own, mut logits) = (typical.len(), Vec::new(), Vec::new());
     batcher.logits(engine, rows, classes, &mut own)?;
     let own: Vec<_> = own.chunks(classes).collect();

@@ -2,6 +2,7 @@
 //! passes come from an [`engine::Engine`].
 
 mod alarm;
+pub mod autoencoder;
 mod batcher;
 mod card;
 pub mod encoder;

@@ -12,6 +12,8 @@ pub enum Purpose {
     Words = 6,
     Sampling = 7,
     Outliers = 8,
+    Blur = 9,
+    Rehearsal = 10,
 }
 
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;

@@ -1,9 +1,11 @@
-//! `predict` without a JVM: local text files, pipes and logs that grow.
+//! `predict` and `incidents` without a JVM: local text files, pipes and logs that grow.
 //!
 //! One thread cuts the input into chunks of whole records. Every core parses, scores and spells some, and they are
 //! written in the input's order.
 
 mod follow;
+mod hosts;
+mod incidents;
 mod input;
 mod output;
 mod paths;
@@ -22,6 +24,7 @@ use firesteel_config::data::DataSource;
 use firesteel_read::{Chunk, Header, Options};
 use firesteel_score::{History, Model, Plan, Scored, Stage, Tally};
 
+use crate::incidents::Grouping;
 use crate::input::{Files, Pipe, records};
 use crate::output::{Output, Target};
 use crate::reports::Reports;
@@ -34,6 +37,9 @@ pub struct Request<'a> {
     pub output: &'a str,
     pub explain: bool,
     pub alerts_only: bool,
+    /// Whether incidents are written, and not rows; and their allow-list, or its file.
+    pub incidents: bool,
+    pub allow: Option<&'a str>,
     pub follow: bool,
     /// Where a follower's place is stored.
     pub position: Option<&'a str>,
@@ -48,6 +54,7 @@ impl Request<'_> {
     /// What it asks for that Spark cannot do.
     pub fn beyond_spark(&self) -> Option<&'static str> {
         let asked = [
+            (self.incidents, "make incidents"),
             (paths::is_pipe(self.input), "read a pipe"),
             (Target::is_standard(self.output), "write to standard output"),
             (self.follow, "follow a log"),
@@ -79,6 +86,9 @@ macro_rules! failures {
 }
 failures!(String, &str, firesteel_cells::Error, firesteel_config::Error, firesteel_score::Error);
 
+/// What gets the scored chunks, in order.
+type Take<'a> = &'a mut dyn FnMut(Scored) -> Result<()>;
+
 /// A request that needs no Spark, with its model loaded.
 pub struct Run {
     model: Arc<Model>,
@@ -86,6 +96,7 @@ pub struct Run {
     options: Options,
     target: Target,
     plan: Plan,
+    grouping: Option<Grouping>,
     max_malformed_share: f64,
 }
 
@@ -116,13 +127,15 @@ impl Run {
             if self.model.source().window.is_some() {
                 let watch = windows::score(self, files, &stage, &mut *take)?;
                 return take(Scored { bytes: Vec::new(), tally: Tally::watching(watch) });
+            } else if self.model.source().hosts.is_some() {
+                return hosts::score(self, files, &stage, take);
             }
             in_order(files.chunks(), self.scoring(&stage), take)
         })
     }
 
     fn score_pipe(&self, pipe: Pipe) -> Result<()> {
-        let has_windows = self.model.source().window.is_some();
+        let has_history = self.model.has_history();
         let header = match pipe.header.clone() {
             Some(header) => header,
             None if self.target.file.is_some() => return Err(input::empty(&pipe.name)),
@@ -132,12 +145,12 @@ impl Run {
             }
         };
         // Nobody waits for the rows of a file, so what needs two passes gets them.
-        if self.target.file.is_some() && (has_windows || header.format.needs_survey()) {
+        if self.target.file.is_some() && (has_history || header.format.needs_survey()) {
             return self.score_files(&pipe.stored(self)?);
         }
         let stage = Arc::new(self.stage(&header, None)?);
         self.write(&stage, |take| {
-            if !has_windows {
+            if !has_history {
                 return in_order(pipe.chunks(), self.scoring(&stage), take);
             }
             let mut history = History::new(&self.model);
@@ -171,15 +184,19 @@ impl Run {
         }
         let stage = Stage::new(self.model.clone(), self.plan, header, columns)?;
         stage.notices().iter().for_each(|line| self.target.say(format!("notice: {line}")));
-        Ok(stage)
+        match &self.grouping {
+            Some(grouping) => Ok(stage.sighting(grouping.places(header)?)),
+            None => Ok(stage),
+        }
     }
 
     /// Writes all that `score` hands to its argument, and gives the account of it.
-    fn write(
-        &self,
-        stage: &Stage,
-        score: impl FnOnce(&mut dyn FnMut(Scored) -> Result<()>) -> Result<()>,
-    ) -> Result<()> {
+    fn write(&self, stage: &Stage, score: impl FnOnce(Take) -> Result<()>) -> Result<()> {
+        match (&self.grouping, &self.input, &self.target.file) {
+            (Some(grouping), Input::Pipe(_), None) => return grouping.of_pipe(self, score),
+            (Some(grouping), ..) => return grouping.of_whole(self, score),
+            _ => {}
+        }
         let (output, mut all) = (Output::create(&self.target)?, Tally::default());
         let mut reports = matches!(self.input, Input::Pipe(_)).then(Reports::new);
         output.write(&self.target.packed(stage.header().into()))?;

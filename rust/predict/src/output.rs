@@ -18,6 +18,8 @@ pub struct Target {
     pub file: Option<PathBuf>,
     pub format: Format,
     is_packed: bool,
+    /// Whether it is a page of HTML.
+    pub is_page: bool,
 }
 
 impl Target {
@@ -31,7 +33,7 @@ impl Target {
 
     pub fn of(location: &str) -> Result<Self> {
         if Self::is_standard(location) {
-            return Ok(Self { file: None, format: Format::JsonLines, is_packed: false });
+            return Ok(Self { file: None, format: Format::JsonLines, is_packed: false, is_page: false });
         }
         let (file, lower) = (paths::absolute(location), location.to_lowercase());
         let format = match lower.strip_suffix(".gz").unwrap_or(&lower).rsplit_once('.').map(|(_, end)| end) {
@@ -43,7 +45,17 @@ impl Target {
                 return Err(format!("cannot tell the format of {}: {remedy}", file.display()).into());
             }
         };
-        Ok(Self { file: Some(file), format, is_packed: lower.ends_with(".gz") })
+        Ok(Self { file: Some(file), format, is_packed: lower.ends_with(".gz"), is_page: false })
+    }
+
+    pub fn of_incidents(location: &str, follows: bool) -> Result<Self> {
+        let is_page = [".html", ".htm"].iter().any(|end| location.to_lowercase().ends_with(end));
+        match Self::of(location) {
+            _ if is_page && follows => Err("a page cannot follow a log: end --output in .jsonl".into()),
+            _ if is_page => Ok(Self { file: Some(paths::absolute(location)), is_page, ..Self::of("-")? }),
+            Ok(target) if target.format == Format::JsonLines && !target.is_packed => Ok(target),
+            _ => Err(format!("incidents cannot be written to {location}: end --output in .jsonl or .html").into()),
+        }
     }
 
     /// As they are to be written. Each call gives a whole member of gzip, so threads pack side by side.

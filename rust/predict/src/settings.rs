@@ -8,6 +8,7 @@ use firesteel_config::data::DataSource;
 use firesteel_read::{Format, Options};
 use firesteel_score::{Model, Plan};
 
+use crate::incidents::Grouping;
 use crate::output::Target;
 use crate::{Error, Input, Request, Result, Run, input, paths};
 
@@ -21,10 +22,15 @@ impl Run {
         let locations = [request.model, request.input, request.output];
         if let Some(location) = locations.into_iter().find(|location| paths::local(location).is_none()) {
             return needs_spark(format!("{location} is not on this machine"));
-        } else if Target::is_parquet(request.output) {
+        } else if Target::is_parquet(request.output) && !request.incidents {
             return needs_spark("the output is Parquet");
         }
-        let (folder, target) = (paths::absolute(request.model), Target::of(request.output)?);
+        let folder = paths::absolute(request.model);
+        let target = if request.incidents {
+            Target::of_incidents(request.output, request.follow)?
+        } else {
+            Target::of(request.output)?
+        };
         if request.has_hadoop && !folder.exists() {
             return needs_spark(format!("{} is not on this machine", request.model));
         }
@@ -38,9 +44,11 @@ impl Run {
             target.refuse_existing()?;
         }
         let Request { explain, alerts_only, data_source: &DataSource { max_malformed_share, .. }, .. } = *request;
-        let plan = Plan { format: target.format, explain, alerts_only };
+        let grouping = request.incidents.then(|| Grouping::new(request, &model)).transpose()?;
+        let explain = explain || request.incidents && model.source().typical().is_ok();
+        let plan = Plan { format: target.format, explain, alerts_only: alerts_only || request.incidents };
         plan.check(&model)?;
-        Ok(Self { model: Arc::new(model), input, options, target, plan, max_malformed_share })
+        Ok(Self { model: Arc::new(model), input, options, target, plan, grouping, max_malformed_share })
     }
 }
 
@@ -89,7 +97,8 @@ fn input(request: &Request, target: &Target) -> Result<Input> {
 fn position(request: &Request, log: &Path, target: &Target) -> Result<PathBuf> {
     let cached = || {
         let key = crc32fast::hash(format!("{log:?} {:?}", paths::absolute(request.model)).as_bytes());
-        let name = format!("{}-{key:08x}.position", log.file_name()?.display());
+        let kind = if request.incidents { "-incidents" } else { "" };
+        let name = format!("{}-{key:08x}{kind}.position", log.file_name()?.display());
         Some(request.cache.as_ref()?.join("positions").join(name))
     };
     let beside = || Some(target.file.as_ref()?.with_added_extension("position"));

@@ -93,6 +93,10 @@ impl Sorter {
     }
 }
 
+pub fn lost(error: io::Error) -> crate::Error {
+    format!("cannot read the sorted rows back: {error}. Check the disk").into()
+}
+
 struct Run {
     file: Arc<File>,
     rest: Range<u64>,
@@ -112,6 +116,10 @@ pub struct Sorted {
 }
 
 impl Sorted {
+    pub fn first(&self) -> Option<&[u8]> {
+        self.firsts.peek().map(|Reverse((entry, _))| &entry[..])
+    }
+
     /// The next entries, as long as they are `wanted`.
     pub fn take_while(&mut self, mut wanted: impl FnMut(&[u8]) -> bool) -> io::Result<Vec<Vec<u8>>> {
         let mut taken = Vec::new();

@@ -10,9 +10,9 @@ use firesteel_score::{Answer, History, Reason, Scored, Stage};
 
 use crate::input::{Files, records};
 use crate::output::unwritable;
-use crate::sorter::{Entries, Sorted, Sorter};
+use crate::sorter::{Entries, Sorted, Sorter, lost};
 use crate::threads::in_order;
-use crate::{Error, Result, Run};
+use crate::{Result, Run};
 
 /// Values in the windows that a thread scores at a time.
 const BATCH_VALUES: usize = 1 << 17;
@@ -65,7 +65,7 @@ pub fn score(run: &Run, files: &Files, stage: &Arc<Stage>, take: impl FnMut(Scor
             answers[row] = Some(answer);
         }
         scorer.complete(&mut records, &mut answers);
-        Ok(target.pack(stage.written(&records, &answers)))
+        Ok(target.pack(stage.written(&mut records, &answers)))
     };
     in_order(answered, write, take).map(|()| watch)
 }
@@ -90,10 +90,6 @@ fn score_steps(run: &Run, mut steps: Sorted, take: impl FnMut(Entries) -> Result
         Ok(entries)
     };
     in_order(std::iter::from_fn(move || batch().transpose()), answers_of, take)
-}
-
-fn lost(error: std::io::Error) -> Error {
-    format!("cannot read the sorted rows back: {error}. Check the disk").into()
 }
 
 /// Entries sort by series, then by time, then by address.

@@ -63,6 +63,12 @@ const VALIDATION_RMSE: Column = Column {
     value: |o| o.validation.get("val_rmse").copied(),
     text: figures::amount,
 };
+const VALIDATION_ERROR: Column = Column {
+    key: "best_val_error",
+    title: "Validation error",
+    value: |o| o.validation.get("val_error").copied(),
+    text: figures::amount,
+};
 const RMSE: Column =
     Column { key: "test_rmse", title: "Test RMSE", value: |o| Some(o.residuals()?.errors.rmse), text: figures::amount };
 const MAE: Column =
@@ -74,6 +80,7 @@ const R2: Column =
 fn columns(outcome: &Outcome) -> &'static [Column] {
     match outcome.task {
         Task::Classification => &[VALIDATION, ACCURACY, MACRO_F1, DETECTED, ALARMS, SPEED, TIME],
+        Task::Anomaly => &[VALIDATION_ERROR, ALARMS, DETECTED, SPEED, TIME],
         Task::Regression => &[VALIDATION_RMSE, RMSE, MAE, R2, SPEED, TIME],
     }
 }
@@ -114,7 +121,7 @@ fn record(outcome: &Outcome) -> Map<String, Value> {
     run.into_iter().chain(measured).map(|(key, value)| (key.into(), value)).collect()
 }
 
-fn csv(records: &[Map<String, Value>]) -> String {
+pub fn csv(records: &[Map<String, Value>]) -> String {
     let field = |value: &Value| match value {
         Value::Null => String::new(),
         Value::String(text) => {
@@ -142,7 +149,11 @@ fn table(outcomes: &[Outcome]) -> String {
     columns.push(column("Epochs", &|outcome| outcome.history.len().to_string()));
     let measured = self::columns(&outcomes[0]).iter().filter(|figure| figure.is_measured(outcomes));
     columns.extend(measured.map(|figure| column(figure.title, &|outcome| figure.cell(outcome))));
+    aligned(&columns, words)
+}
 
+/// The first `words` columns are set flush left.
+pub fn aligned(columns: &[Vec<String>], words: usize) -> String {
     let line = |row: usize| {
         let cells = columns.iter().enumerate().map(|(index, cells)| {
             let width = cells.iter().map(|cell| cell.chars().count()).max().unwrap_or(0);
@@ -150,7 +161,7 @@ fn table(outcomes: &[Outcome]) -> String {
         });
         cells.collect::<Vec<_>>().join("  ") + "\n"
     };
-    (0..=outcomes.len()).map(line).collect()
+    (0..columns[0].len()).map(line).collect()
 }
 
 fn plot(outcomes: &[Outcome]) -> Result<Vec<u8>> {

@@ -1,12 +1,23 @@
 //! Figures derived from an outcome, and how numbers are written.
 
-use firesteel_train::outcome::{ClassScore, Confusion, Epoch};
+use firesteel_train::outcome::{ClassScore, Confusion, Epoch, Evaluation, ratio};
 
 /// Below this many rows, the 95% interval of a rate can be wider than a third of the whole scale.
 pub const FEW_ROWS: u64 = 30;
 
 pub fn scores(confusion: &Confusion) -> Vec<ClassScore> {
     (0..confusion.classes).map(|class| confusion.score(class)).collect()
+}
+
+/// Of an anomaly model: each class that has test rows, with those and the share of them that raises an alarm.
+pub fn flagged(Evaluation { confusion, .. }: &Evaluation) -> Vec<(usize, u64, f64)> {
+    let each = (0..confusion.classes).map(|class| (class, confusion.score(class).support));
+    each.filter(|it| it.1 > 0).map(|(class, rows)| (class, rows, ratio(confusion.count(class, 1), rows))).collect()
+}
+
+/// Of seconds since 1970, in UTC.
+pub fn date(seconds: f64) -> String {
+    firesteel_cells::times::iso((seconds * 1e6) as i64)[..19].replace('T', " ")
 }
 
 /// Wilson's 95% interval for a share measured on `rows` independent rows; it stays sound near 0 and 1.
@@ -40,15 +51,7 @@ pub fn amount(value: f64) -> String {
 
 /// With thousands separators.
 pub fn count(value: u64) -> String {
-    let digits = value.to_string();
-    let mut text = String::new();
-    for (index, digit) in digits.chars().enumerate() {
-        if index > 0 && (digits.len() - index).is_multiple_of(3) {
-            text.push(',');
-        }
-        text.push(digit);
-    }
-    text
+    firesteel_cells::names::thousands(value)
 }
 
 /// "1 row", "2,000 rows".

@@ -7,6 +7,7 @@ use firesteel_train::outcome::{ClassScore, Epoch, Outcome};
 use serde_json::{Map, Value, json};
 
 use crate::Context;
+use crate::figures::{date, flagged};
 use crate::shortcuts::{self, Copies};
 
 const SUMMARY_KEYS: [&str; 4] = ["accuracy", "macro avg", "weighted avg", "model_info"];
@@ -16,7 +17,8 @@ pub fn bytes(value: &Value) -> Vec<u8> {
 }
 
 /// The objective's figures that the history has, each with its key there.
-const SERIES: [(&str, &str); 4] = [
+const SERIES: [(&str, &str); 5] = [
+    ("val_error", "val_errors"),
     ("train_accuracy", "train_accuracies"),
     ("val_accuracy", "val_accuracies"),
     ("val_rmse", "val_rmses"),
@@ -41,6 +43,7 @@ pub fn history(outcome: &Outcome) -> Value {
 pub fn test_report(outcome: &Outcome, context: &Context) -> Value {
     let (mut report, figure) = match outcome.task {
         Task::Classification => (classification_report(outcome), "accuracy"),
+        Task::Anomaly => (anomaly_report(outcome), ""),
         Task::Regression => (regression_report(outcome), "rmse"),
     };
     let info = &mut report["model_info"];
@@ -48,10 +51,44 @@ pub fn test_report(outcome: &Outcome, context: &Context) -> Value {
         info["test_share_with_copy"] = json!(copies.share);
         info[format!("test_{figure}_without_copies")] = json!(copies.on_others);
     }
+    if let Some(timeline) = &context.timeline {
+        let dates =
+            timeline.splits.iter().map(|(split, first, last)| (split.clone(), json!([date(*first), date(*last)])));
+        info["split_times"] = Value::Object(dates.collect());
+        info["false_alarms_a_day"] = json!(timeline.false_alarms_a_day);
+    }
+    crate::update::figures(outcome).into_iter().for_each(|figures| info["before_update"] = figures);
     let warnings = shortcuts::warnings(outcome, context);
     if !warnings.is_empty() {
         info["warnings"] = json!(warnings);
     }
+    report
+}
+
+/// What each threshold would have given on the test rows. `calibrate` reads it.
+pub fn detection_curve(outcome: &Outcome) -> Option<Value> {
+    let detection = outcome.evaluation()?.detection.as_ref().filter(|found| !found.thresholds.is_empty())?;
+    let (false_alarms, detections): (Vec<f64>, Vec<f64>) = detection.curve.iter().copied().unzip();
+    Some(json!({
+        "format_version": 1,
+        "thresholds": detection.thresholds,
+        "false_alarm_rates": false_alarms,
+        "detection_rates": detections,
+    }))
+}
+
+/// An attack's recall is the share of it that raises an alarm.
+fn anomaly_report(outcome: &Outcome) -> Value {
+    let (mut report, keys) = (json!({}), class_keys(&outcome.classes));
+    for (class, rows, share) in outcome.evaluation().map(flagged).unwrap_or_default() {
+        report[&keys[class]] = json!({"recall": if class == 0 { 1.0 - share } else { share }, "support": rows});
+    }
+    let mut info = model_info(outcome);
+    info.as_object_mut()
+        .into_iter()
+        .for_each(|all| all.retain(|key, _| !key.ends_with("accuracy") && !key.ends_with("f1")));
+    (info["task"], info["best_val_error"]) = (json!(outcome.task), json!(outcome.validation.get("val_error")));
+    report["model_info"] = info;
     report
 }
 

@@ -7,13 +7,18 @@ mod json;
 mod page;
 mod plot;
 mod shortcuts;
+mod tuning;
+mod update;
 
+use firesteel_train::network::Task;
 use firesteel_train::outcome::{Outcome, Tested};
 use firesteel_train::{Error, Result};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 pub use comparison::comparison;
+pub use page::incidents;
+pub use tuning::tuning;
 
 /// File names with their contents.
 pub type Files = Vec<(String, Vec<u8>)>;
@@ -32,6 +37,22 @@ pub struct Context {
     pub ranks: usize,
     /// The classes of the outcome that training never saw.
     pub unseen_classes: Vec<String>,
+    /// Where the rows have times, and the model has alarms.
+    pub timeline: Option<Timeline>,
+}
+
+/// When the rows were, and the test rows' alarms. Times are seconds since 1970.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+pub struct Timeline {
+    /// Each split with its first time and its last.
+    pub splits: Vec<(String, f64, f64)>,
+    pub bin_seconds: f64,
+    /// Each by its start, with its alarms and those of them that were false.
+    pub bins: Vec<(f64, u64, u64)>,
+    /// The same for the sources with the most alarms.
+    pub hosts: Vec<(String, u64, u64)>,
+    /// In all the traffic of a day like the test's, also where the test rows are a sample of it.
+    pub false_alarms_a_day: Option<f64>,
 }
 
 /// The JSON files alone, which are worth saving before anything is drawn.
@@ -43,6 +64,7 @@ pub fn json_files(outcome: &Outcome, context: &Context) -> Result<Files> {
         files.push((format!("training_history_{model}.json"), json::bytes(&json::history(outcome))));
     }
     files.push((format!("final_test_report_{model}.json"), json::bytes(&json::test_report(outcome, context))));
+    files.extend(json::detection_curve(outcome).map(|curve| ("detection_curve.json".into(), json::bytes(&curve))));
     Ok(files)
 }
 
@@ -54,6 +76,7 @@ pub fn files(outcome: &Outcome, context: &Context) -> Result<Files> {
         files.push((format!("training_history_{model}.png"), plot::history_png(outcome)?));
     }
     files.extend(match &outcome.test {
+        _ if outcome.task == Task::Anomaly => None,
         Some(Tested::Classes(test)) => {
             Some((format!("confusion_matrix_{model}.png"), plot::confusion_png(outcome, &test.confusion)?))
         }

@@ -3,6 +3,7 @@
 //! A predictor's *skill* is the share of the errors of guessing that it avoids. Guessing gives the largest class, or
 //! the mean, so under regression the skill is R².
 
+use firesteel_train::network::Task;
 use firesteel_train::outcome::{Outcome, Tested, ratio};
 use serde::Deserialize;
 
@@ -26,6 +27,7 @@ pub struct Copies {
 
 impl Copies {
     pub fn of(outcome: &Outcome) -> Option<Self> {
+        (outcome.task != Task::Anomaly).then_some(())?;
         let (overlap, rows, figure): (_, _, fn(f64) -> f64) = match outcome.test.as_ref()? {
             Tested::Classes(test) => (&test.overlap, test.confusion.rows(), |error| 1.0 - error),
             Tested::Numbers(test) => (&test.overlap, test.errors.rows, f64::sqrt),
@@ -49,8 +51,11 @@ struct Alone {
 
 /// Sentences for the log, the JSON and the page.
 pub fn warnings(outcome: &Outcome, context: &Context) -> Vec<String> {
-    let mut all = Vec::from_iter(on_copies(outcome, context));
-    let Some(skill) = skill(outcome).filter(|&skill| skill >= LEAST_SKILL) else { return all };
+    let mut all = crate::update::sentences(outcome);
+    all.extend(on_copies(outcome, context));
+    let Some(skill) = skill(outcome).filter(|&skill| skill >= LEAST_SKILL && outcome.task != Task::Anomaly) else {
+        return all;
+    };
     let measured = Vec::<Alone>::deserialize(&context.data["alone"]).unwrap_or_default();
     let explains = |alone: &&Alone| alone.skill >= NEARLY_ALL * skill;
     let figures = |alone: &Alone| {

@@ -44,7 +44,9 @@ fn outcome(classes: &[&str], counts: &[u64]) -> Outcome {
             detection: None,
             importance: None,
             overlap: None,
+            mistakes: Vec::new(),
         })),
+        before: None,
     }
 }
 
@@ -100,6 +102,7 @@ fn model_info_gives_alarm_rates_only_with_a_benign_class() {
         false_alarm_rate: Some(0.01),
         detection_rate: Some(0.9),
         curve: vec![(0.0, 0.0), (0.01, 0.9), (1.0, 1.0)],
+        thresholds: vec![1.0, 0.25, 0.0],
     });
     for (key, value) in [("false_alarm_rate", 0.01), ("detection_rate", 0.9), ("alarm_threshold", 0.25)] {
         expected[key] = json!(value);

@@ -2,8 +2,9 @@
 //! objective reads it), `weight` (f32) and, for sparse rows, `indices` (list of i32). Overlapping windows add `shared` (i32): a row begins with
 //! that many of the last values of the row before it, and `values` holds only the rest.
 
-use arrow::array::{Array, AsArray, RecordBatch};
-use arrow::datatypes::{ArrowPrimitiveType, Float32Type, Int32Type};
+use arrow_array::cast::AsArray;
+use arrow_array::types::{ArrowPrimitiveType, Float32Type, Int32Type};
+use arrow_array::{Array, RecordBatch};
 use arrow_ipc::reader::StreamReader;
 use firesteel_train::feed::Rows;
 use firesteel_train::{Error, Result};

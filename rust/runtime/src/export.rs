@@ -53,3 +53,7 @@ pub fn events(wall_time: f64, epoch: Option<(u64, Epoch)>) -> Vec<u8> {
         &curves.iter().map(|(tag, value)| (tag.as_str(), *value)).collect::<Vec<_>>(),
     )
 }
+
+pub fn tuning(trials: &[firesteel_config::tuning::Trial], best: usize, sink: Sink) -> Result<()> {
+    firesteel_report::tuning(trials, best)?.iter().try_for_each(|(name, bytes)| sink(name, bytes))
+}

@@ -4,6 +4,8 @@ mod block;
 pub mod export;
 pub mod rank;
 mod sizes;
+mod update;
+mod work;
 
 pub use firesteel_model::Card;
 pub use firesteel_score::engines::model_needs_libtorch;

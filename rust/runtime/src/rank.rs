@@ -1,20 +1,19 @@
-//! One rank of a barrier stage, from joining the ring to the finished model.
+//! One rank of a barrier stage, as the JVM describes it: it joins the ring, and opens its shards for the work.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
+use firesteel_cells::Source;
 pub use firesteel_collective::Listener;
-use firesteel_collective::{Options, Ring, Wire};
+use firesteel_collective::{Options, Ring};
 use firesteel_config::Config;
 use firesteel_config::recipe::Difficulty;
-use firesteel_config::training::{Engine as Choice, Precision};
-use firesteel_score::engines::{self, Device};
-use firesteel_train::assess::{Alarm, Assessor, Benign, Probe};
+use firesteel_score::engines::Device;
 use firesteel_train::encoder::Encoder;
 use firesteel_train::feed::{Batcher, BlockSize, Blocks, Rows, Shards, Split};
-use firesteel_train::fit::{Fitted, Identity, Journal, Pilot, Run, fit, saved_model};
-use firesteel_train::network::{Family, ModelSpec};
+use firesteel_train::fit::Journal;
+use firesteel_train::network::ModelSpec;
 use firesteel_train::objective::{self, Assessed};
 use firesteel_train::outcome::{Metrics, Outcome};
 use firesteel_train::step::Pool;
@@ -23,31 +22,41 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
 
+use crate::work::{Start, Work};
 use crate::{Card, block, sizes};
 
 /// What the JVM does for a rank.
 pub trait Host: Journal {
     /// Passes a block's Arrow stream to `decode`.
     fn block(&self, split: Split, index: usize, decode: &dyn Fn(&[u8]) -> Result<Rows>) -> Result<Rows>;
+
+    /// The `rehearsal.bin` of `training.init_from`, or no bytes.
+    fn rehearsal(&self) -> Result<Vec<u8>>;
 }
 
 /// It has no `Debug`, so that the secret cannot reach a log.
 #[derive(Deserialize, JsonSchema)]
 pub struct Plan {
     #[schemars(with = "Value")]
-    config: Config,
+    pub(crate) config: Config,
     /// The `model.json` of a stored model, which is then only tested.
     card: Option<String>,
-    encoder: Value,
-    classes: Vec<String>,
+    /// The `model.json` of `training.init_from`, if that is a folder.
+    base: Option<String>,
+    /// Whether the rows have the encoder of `base` instead of one of their own.
+    inherits: bool,
+    /// For a trial of `tune`, which sees no test row: the losses that it must keep up with.
+    pub(crate) bar: Option<Vec<f64>>,
+    pub(crate) encoder: Value,
+    pub(crate) classes: Vec<String>,
     unseen_classes: Vec<String>,
     /// Among `classes`, and after them `unseen_classes`.
-    benign: Vec<usize>,
+    pub(crate) benign: Vec<usize>,
     /// The class for novel rows, under `training.novelty`.
-    unknown: Option<usize>,
+    pub(crate) unknown: Option<usize>,
     /// Depends on the rows, and not on how they were sharded.
     fingerprint: String,
-    max_steps: usize,
+    pub(crate) max_steps: usize,
     /// What `training.time_limit` leaves for this attempt's training and test.
     seconds: Option<f64>,
     /// For training, validation and test: the rows of every rank, and this rank's blocks.
@@ -55,11 +64,11 @@ pub struct Plan {
     blocks: [Vec<Block>; 3],
     budget_bytes: usize,
     rank: usize,
-    addresses: Vec<String>,
+    pub(crate) addresses: Vec<String>,
     secret: String,
     attempt: u64,
     encrypt: bool,
-    threads: usize,
+    pub(crate) threads: usize,
     gpu: Option<usize>,
 }
 
@@ -76,6 +85,8 @@ pub struct Finished {
     /// `weights.safetensors`.
     pub weights: Vec<u8>,
     pub outcome: Outcome,
+    /// `rehearsal.bin`, or no bytes.
+    pub rehearsal: Vec<u8>,
 }
 
 /// `host` is the address that Spark uses for the executor.
@@ -116,7 +127,6 @@ pub fn run(
     let stored = plan.card.as_deref().map(Card::parse).transpose()?;
     let encoder = Encoder::from_json(&plan.encoder.to_string())?;
     let labels = plan.classes.len() + plan.unseen_classes.len();
-    let inputs = encoder.width();
     let objective = match &stored {
         Some(card) => objective::of_model(card.model.task, card.alarm.clone()),
         None => {
@@ -129,160 +139,46 @@ pub fn run(
     let shards = &mut Shards::new(&source, sizes, plan.rank_rows.clone(), plan.budget_bytes);
     let device = Device { pool: Pool::new(plan.threads), gpu: plan.gpu };
     let batcher = &mut Batcher::new(encoder, device.pool.clone());
-    let (spec, difficulty) = match &stored {
-        Some(card) => (card.model.clone(), Difficulty::Usual),
-        None => {
-            let has_members = training.model().declaration().family == Family::FeedForward;
-            let (objective, seed) = (&*objective, training.seed as u64);
-            let pilot = Pilot { objective, labels, seed, deadline, has_members, batcher, shards, ring };
-            plan.model(inputs, weights, host, pilot, &device)?
-        }
+    let work = Work { plan, host, device, labels, batcher, shards, ring, source: &plan.source()? };
+    let base = plan.base.as_deref().map(Card::parse).transpose()?.zip(weights);
+    let base = base.filter(|(card, weights)| plan.inherits || !plan.fits(card, weights));
+    let start = match (stored.zip(weights), base) {
+        (Some((card, weights)), _) => Start::Stored(card, weights),
+        (None, Some((card, weights))) => Start::Update(card, weights),
+        (None, None) => Start::New(weights),
     };
-    let layout = firesteel_torch::layout(&spec)?;
-
-    let (parameters, mut outcome) = match stored.as_ref().zip(weights) {
-        Some((card, weights)) => (engines::parameters(card, weights)?.1, plan.outcome(&spec)),
-        None => {
-            let wire = if network.precision == Precision::Bf16 { Wire::Bf16 } else { Wire::F32 };
-            let identity = Identity { model: spec.clone(), data: plan.data_digest() };
-            let text = Some(&plan.config.text).filter(|_| !plan.config.data_source.text_columns.is_empty());
-            let run = Run {
-                training,
-                objective: &*objective,
-                identity,
-                layout: &layout,
-                labels,
-                max_steps: plan.max_steps,
-                wire,
-                local_steps: network.local_steps,
-                difficulty,
-                deadline,
-                unknown: plan.unknown,
-                text,
-                windows: plan.config.data_source.window.is_some(),
-                journal: host,
-                batcher,
-                shards,
-                ring,
-            };
-            let Fitted { recipe, local_steps, parameters, history, best_epoch, validation } =
-                plan.train(run, weights, &device)?;
-            let mut settings = recipe.settings();
-            settings
-                .extend(text.map(|text| format!("text.word_dropout={}", text.word_dropout_under(recipe.optimizer))));
-            let block = format!("model_params.{}", spec.model_type);
-            let ModelSpec { hidden_size, num_layers, dropout, members, .. } = spec;
-            let sizes = [("hidden_size", hidden_size), ("num_layers", num_layers), ("members", members)];
-            settings.extend(sizes.map(|(key, size)| format!("{block}.{key}={size}")));
-            settings.extend([format!("{block}.dropout={dropout}"), format!("network.local_steps={local_steps}")]);
-            (parameters, Outcome { settings, history, best_epoch, validation, ..plan.outcome(&spec) })
-        }
-    };
-
-    // In f32 whatever the training's precision, so that the report tells what prediction will do.
-    let mut engine = engines::open(training.engine, &spec, batcher.encoder(), &device, false)?;
-    engine.load(&parameters)?;
-    outcome.engine = engine.name().into();
-    let has_test = shards.total(Split::Test) > 0;
-    let mut assessor = Assessor { engine: engine.as_mut(), batcher, shards, ring, classes: spec.classes, labels };
-    let (known, unseen): (Vec<usize>, Vec<usize>) = plan.benign.iter().partition(|&&class| class < plan.classes.len());
-    let with_unseen = |benign: &Benign| Benign::new([benign.classes(), &unseen].concat()).unwrap_or(benign.clone());
-    let alarm = match (stored, Benign::new(known)) {
-        (Some(card), _) => card.alarm,
-        (None, Some(benign)) => {
-            let threshold = training.false_alarm_budget().map(|most| assessor.threshold(with_unseen(&benign), most));
-            Some(Alarm { threshold: threshold.transpose()?, benign })
-        }
-        (None, None) => None,
-    };
-    if has_test {
-        let probe = Probe { rows: training.importance_rows as u64, seed: training.seed as u64 };
-        let alarm = alarm.as_ref().map(|alarm| Alarm { benign: with_unseen(&alarm.benign), ..*alarm });
-        outcome.test = Some(objective::of_model(spec.task, alarm).test(&mut assessor, probe)?);
-    }
-    ring.finish()?;
-    let weights = firesteel_formats::safetensors::write(&layout, &parameters);
-    Ok(Finished {
-        card: Card::new(spec, plan.classes.clone(), alarm, plan.encoder.clone(), &weights),
-        weights,
-        outcome,
-    })
+    work.finish(&*objective, start, deadline)
 }
 
 impl Plan {
-    /// The sizes that the config leaves open are those of the checkpoints or of the `weights` to start from. Without
-    /// either, they follow the number of rows and the `pilot`.
-    fn model(
-        &self,
-        inputs: usize,
-        weights: Option<&[u8]>,
-        journal: &dyn Journal,
-        pilot: Pilot,
-        device: &Device,
-    ) -> Result<(ModelSpec, Difficulty)> {
-        let (config, rows) = (&self.config, self.rank_rows[0].iter().sum());
-        let of = |difficulty| sizes::spec(config, inputs, self.classes.len(), rows, difficulty);
-        let (mut spec, mut difficulty) = (of(Difficulty::Usual), Difficulty::Usual);
-        if let Some(saved) = saved_model(journal, pilot.ring)? {
-            spec = sizes::fitting(config, spec, rows, |spec| *spec == saved);
-        } else if let Some(file) = weights {
-            let read = |spec: &ModelSpec| firesteel_formats::read_weights(file, &firesteel_torch::layout(spec)?);
-            spec = sizes::fitting(config, spec, rows, |spec| read(spec).is_ok());
-        } else if self.max_steps == 1 && config.wants_pilot(rows) && pilot.shards.total(Split::Validation) > 0 {
-            let small = Pilot::spec(&spec);
-            let engine = engines::open(Choice::Fused, &small, pilot.batcher.encoder(), device, false)?;
-            difficulty = pilot.judge(&small, engine, device.pool.clone())?;
-            spec = of(difficulty);
-        }
-        Ok((spec, difficulty))
+    pub(crate) fn rows(&self) -> u64 {
+        self.rank_rows[0].iter().sum()
     }
 
-    fn train(&self, run: Run, weights: Option<&[u8]>, device: &Device) -> Result<Fitted> {
-        let (training, layout) = (run.training, run.layout);
-        let parameters = match weights {
-            Some(file) => {
-                let mut parameters = firesteel_formats::read_weights(file, layout).map_err(|error| {
-                    Error::Invalid(format!(
-                        "training.init_from {}: {error}",
-                        training.init_from.as_deref().unwrap_or("")
-                    ))
-                })?;
-                run.objective.import(layout, &mut parameters);
-                parameters
-            }
-            None => layout.initialise(training.seed as u64),
+    fn source(&self) -> Result<Source> {
+        Source::of_encoder(&self.encoder).map_err(|error| Error::Invalid(error.0))
+    }
+
+    /// The model that the config gives, with those of its default sizes that fit these weights, if any do.
+    pub(crate) fn sized_for(&self, inputs: usize, weights: &[u8]) -> (ModelSpec, bool) {
+        let fits = |spec: &ModelSpec| {
+            firesteel_torch::layout(spec).and_then(|layout| firesteel_formats::read_weights(weights, &layout)).is_ok()
         };
-        let wants_bf16 = training.precision == Precision::Bf16;
-        let bf16 = wants_bf16 && firesteel_fused::bf16_supported();
-        let engine = engines::open(training.engine, &run.identity.model, run.batcher.encoder(), device, bf16)?;
-        let (name, inputs) = (engine.name(), run.identity.model.inputs);
-        let bf16 = bf16 && name == "fused";
-        if wants_bf16 && !bf16 {
-            log::warn!("training.precision is bf16, but the {name} engine has no bf16 on this CPU: computing in f32");
-        }
-        if device.gpu.is_some() && training.engine == Choice::Auto && name == "fused" {
-            log::warn!(
-                "the task has a GPU, which the fused engine leaves idle: set training.engine to torch to use it"
-            );
-        }
-        let counted = |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
-        log::info!(
-            "{} with {inputs} inputs and {} parameters, on the {name} engine in {}: {} of {}",
-            training.model_type,
-            layout.size(),
-            if bf16 { "bf16" } else { "f32" },
-            counted(self.addresses.len(), "rank"),
-            counted(self.threads, "thread")
-        );
-        fit(run, engine, device.pool.clone(), parameters)
+        let own = sizes::spec(&self.config, inputs, self.classes.len(), self.rows(), Difficulty::Usual);
+        let spec = sizes::fitting(&self.config, own, self.rows(), fits);
+        (spec.clone(), fits(&spec))
     }
 
-    fn data_digest(&self) -> String {
+    fn fits(&self, card: &Card, weights: &[u8]) -> bool {
+        self.sized_for(card.model.inputs, weights).1
+    }
+
+    pub(crate) fn data_digest(&self) -> String {
         let meaning = serde_json::json!([self.classes, self.encoder]).to_string();
         format!("{}-{:08x}", self.fingerprint, crc32fast::hash(meaning.as_bytes()))
     }
 
-    fn outcome(&self, spec: &ModelSpec) -> Outcome {
+    pub(crate) fn outcome(&self, spec: &ModelSpec) -> Outcome {
         Outcome {
             model_type: spec.model_type.clone(),
             task: spec.task,
@@ -293,6 +189,7 @@ impl Plan {
             best_epoch: 0,
             validation: Metrics::new(),
             test: None,
+            before: None,
         }
     }
 }

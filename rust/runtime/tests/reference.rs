@@ -11,6 +11,8 @@ fn is_current<T: JsonSchema>() {
 #[test]
 fn the_scala_messages_are_current() {
     is_current::<firesteel_runtime::rank::Plan>();
+    is_current::<firesteel_config::tuning::Trial>();
+    is_current::<firesteel_config::tuning::Proposal>();
     is_current::<firesteel_report::Context>();
     is_current::<firesteel_arguments::CommandLine>();
 }

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use firesteel_config::training::Engine as Choice;
+use firesteel_model::autoencoder::Autoencoder;
 use firesteel_model::encoder::Encoder;
 use firesteel_model::engine::Engine;
-use firesteel_model::network::{Layout, ModelSpec};
+use firesteel_model::network::{Layout, ModelSpec, Task};
 use firesteel_model::{Card, Error, Pool, Result};
 
 pub fn takes_torch(choice: Choice, spec: &ModelSpec) -> Result<bool> {
@@ -39,7 +40,10 @@ pub fn open(
     device: &Device,
     bf16: bool,
 ) -> Result<Box<dyn Engine>> {
-    if takes_torch(choice, spec)? {
+    if spec.task == Task::Anomaly {
+        let network = open(choice, &spec.network(), &Encoder::identity(spec.inputs), device, bf16)?;
+        return Ok(Box::new(Autoencoder::new(network, encoder)));
+    } else if takes_torch(choice, spec)? {
         return firesteel_torch::engine(spec, device.gpu, device.pool.threads());
     }
     firesteel_fused::engine_behind(

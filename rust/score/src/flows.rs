@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use firesteel_cells::{MISSING_FEATURE, Records, Samples, Value, Watch, names};
+use firesteel_cells::{MISSING_FEATURE, Records, Samples, Value, Watch, hosts, names};
 use firesteel_read::{Column, Objects};
 
 use crate::write::members;
@@ -14,8 +14,8 @@ pub struct Flows {
     model: Arc<Model>,
     objects: Objects,
     writer: Writer,
-    /// The model's columns, by place, that had a value in every training row.
-    required: Vec<usize>,
+    /// The model's columns, with their places, that had a value in every training row.
+    required: Vec<(usize, String)>,
 }
 
 pub enum Verdict {
@@ -29,11 +29,11 @@ pub enum Verdict {
 impl Flows {
     pub fn new(model: Arc<Model>) -> Self {
         let source = model.source();
-        let optional = source.expected().optional;
+        let (optional, own) = (source.expected().optional, source.own_names());
         Self {
             objects: Objects::new(&source.input_columns()),
             writer: Writer::new(&model, Format::JsonLines, &[], source.typical().is_ok()),
-            required: (0..source.names.len()).filter(|&column| !optional.contains(&source.names[column])).collect(),
+            required: own.into_iter().enumerate().filter(|(_, name)| !optional.contains(name)).collect(),
             model,
         }
     }
@@ -43,14 +43,14 @@ impl Flows {
     pub fn records(&self, messages: &[&[u8]]) -> Records {
         let mut records = self.objects.parse(messages);
         for row in 0..records.len() {
-            let is_unset = |column: &&usize| records.value(row, **column) == Value::Missing;
+            let is_unset = |column: &&(usize, String)| records.value(row, column.0) == Value::Missing;
             let is_most = |columns: usize| 2 * columns > self.required.len();
             if records.fault(row).is_some() || !is_most(self.required.iter().filter(is_unset).count()) {
                 continue;
             }
             let keys: Vec<_> = records.line(row).and_then(members).into_iter().flatten().map(|(key, _)| key).collect();
             let index = names::Index::new(&keys, "");
-            let unset = self.required.iter().filter(is_unset).map(|&column| &self.model.source().names[column]);
+            let unset = self.required.iter().filter(is_unset).map(|column| &column.1);
             let lacking: Vec<_> = unset.filter(|name| index.find(name).is_none()).collect();
             if is_most(lacking.len()) && !firesteel_read::is_log(&keys.into_iter().map(Column::new).collect::<Vec<_>>())
             {
@@ -60,25 +60,28 @@ impl Flows {
         records
     }
 
-    /// `records` are of [`Self::records`]. A model of windows needs the raw values of each one's window, which are empty
-    /// if it has none. A flow of any class but the `benign` ones is an alarm, and is explained if the model can do that.
+    /// `records` are of [`Self::records`]. A model of windows needs the raw values of each one's window, and one with host
+    /// features those. They are empty for a row that has none. A flow of any class but the `benign` ones is an alarm, and is explained if the model can do that.
     pub fn verdicts(
         &self,
         records: &mut Records,
         windows: &[Vec<f32>],
         benign: &[usize],
     ) -> Result<(Vec<Verdict>, Watch)> {
-        let (source, mut watch) = (self.model.source(), Watch::default());
+        let source = self.model.source();
         if source.window.is_some() {
             (0..records.len())
                 .filter(|&row| windows[row].is_empty())
                 .for_each(|row| records.set_fault(row, UNPLACED.into()));
+        } else if source.hosts.is_some() {
+            let own = windows.iter().flat_map(|own| if own.is_empty() { &[f32::NAN; hosts::WIDTH][..] } else { own });
+            hosts::attach(records, own.copied().collect());
         }
-        let mut samples = source.samples(records, &Vec::from_iter(0..source.names.len()), Some(&mut watch));
+        let mut scorer = Scorer::new(self.model.clone(), &source.input_columns(), false)?;
+        let mut samples = scorer.samples(records);
         if source.window.is_some() {
             samples = whole(&samples, windows);
         }
-        let scorer = Scorer::new(self.model.clone(), &source.input_columns(), false)?;
         let mut answers = scorer.score_samples(records, samples.clone())?.rows;
         answers
             .iter_mut()
@@ -100,7 +103,7 @@ impl Flows {
                 Verdict::Alarm(answer, alarm)
             }
         };
-        Ok((answers.into_iter().enumerate().map(verdict).collect(), watch))
+        Ok((answers.into_iter().enumerate().map(verdict).collect(), scorer.watch))
     }
 }
 

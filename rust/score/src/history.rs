@@ -1,7 +1,8 @@
-//! Makes windows of rows that come one after another.
+//! Makes windows and host features of rows that come one after another.
 
 use std::collections::HashMap;
 
+use firesteel_cells::hosts::Tracker;
 use firesteel_cells::{Place, Samples, names};
 use serde::{Deserialize, Serialize};
 
@@ -25,6 +26,8 @@ pub struct History {
     /// Rows that came after a later one of their series.
     late: u64,
     forgotten: u64,
+    #[serde(default)]
+    pub(crate) hosts: Tracker,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -112,6 +115,7 @@ impl History {
             "The earlier rows of {} were forgotten, since too many keys had come since. Their windows began anew.",
             names::count(self.forgotten, "key")
         );
-        [(self.late, late), (self.forgotten, forgotten)].into_iter().filter(|(n, _)| *n > 0).map(|it| it.1).collect()
+        let own = [(self.late, late), (self.forgotten, forgotten)].into_iter().filter(|(n, _)| *n > 0);
+        own.map(|it| it.1).chain(self.hosts.notices()).collect()
     }
 }

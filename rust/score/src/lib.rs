@@ -8,9 +8,11 @@ mod answers;
 pub mod engines;
 mod flows;
 mod history;
+pub mod incidents;
 mod model;
 mod scorer;
 mod stage;
+pub mod table;
 mod tally;
 mod write;
 
@@ -26,4 +28,18 @@ pub use write::{Format, Writer};
 
 fn invalid(error: impl ToString) -> Error {
     Error::Invalid(error.to_string())
+}
+
+/// The columns that `data_source.hosts` names.
+pub fn named_columns(settings: &firesteel_config::data::Hosts) -> firesteel_cells::hosts::Columns {
+    let [time, source, destination, port] = [&settings.time, &settings.source, &settings.destination, &settings.port]
+        .map(|name| Vec::from_iter(name.clone()));
+    firesteel_cells::hosts::Columns {
+        time,
+        source,
+        destination,
+        port,
+        bytes: settings.bytes.clone(),
+        ..Default::default()
+    }
 }

@@ -66,6 +66,11 @@ impl Model {
         &self.source
     }
 
+    /// Whether a row's answer depends on the rows before it.
+    pub fn has_history(&self) -> bool {
+        self.source.window.is_some() || self.source.hosts.is_some()
+    }
+
     /// Whether it has a benign class, and so gives alarms and scores.
     pub fn has_alarms(&self) -> bool {
         self.card.alarm.is_some()
@@ -77,6 +82,8 @@ impl Model {
             Some("classifies text, of which only Spark makes vectors")
         } else if self.source.window.as_ref().is_some_and(|window| window.time_format.is_some()) {
             Some("reads its times by data_source.window.time_format, which only Spark applies")
+        } else if self.source.hosts.as_ref().is_some_and(|hosts| hosts.time_format.is_some()) {
+            Some("reads its times by data_source.time_format, which only Spark applies")
         } else {
             None
         }

@@ -3,8 +3,9 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use firesteel_cells::hosts::{self, Columns, Flow, Tracker};
 use firesteel_cells::names::{self, Index};
-use firesteel_cells::{MISSING_FEATURE, Place, Records, Samples, Watch, Window};
+use firesteel_cells::{Place, Records, Samples, Watch, Window};
 
 use crate::{Answer, Answers, History, Model, Result, invalid};
 
@@ -23,6 +24,7 @@ pub struct Scorer {
     places: Vec<usize>,
     /// Where they have a window's key and time.
     window_places: Vec<usize>,
+    host_places: Option<Columns<usize>>,
     /// How the rows so far differ from those of training.
     pub watch: Watch,
 }
@@ -36,21 +38,41 @@ impl Scorer {
         }
         let window = source.window.as_ref().map(Window::columns).unwrap_or_default();
         let window_places = index.all(&window, "Check data_source.window").map_err(invalid)?;
-        let places = index.all(&source.names, MISSING_FEATURE).map_err(invalid)?;
-        Ok(Self { model, explain, places, window_places, watch: Watch::default() })
+        let places = source.places(&index).map_err(invalid)?;
+        let host_places =
+            source.hosts.as_ref().map(|hosts| hosts.columns.places(&index)).transpose().map_err(invalid)?;
+        Ok(Self { model, explain, places, window_places, host_places, watch: Watch::default() })
+    }
+
+    /// For records as Spark frames them, which begin with the model's columns, its host features among them.
+    pub fn framed(model: Arc<Model>, explain: bool) -> Result<Self> {
+        let (places, columns) = ((0..model.source().names.len()).collect(), model.source().input_columns());
+        Ok(Self { places, host_places: None, ..Self::new(model, &columns, explain)? })
     }
 
     pub fn model(&self) -> &Arc<Model> {
         &self.model
     }
 
-    /// Windows are made among these records alone, by their times.
+    /// Windows and host features are made among these records alone, by their times.
     pub fn score(&mut self, records: &mut Records) -> Result<Answers> {
+        self.flows(records).inspect(|flows| hosts::attach(records, Tracker::default().features(flows, true)));
         self.score_after(&mut History::unbounded(&self.model), records)
     }
 
-    /// Windows begin with the rows that `history` remembers. A model without windows leaves it alone.
+    /// Nothing unless the model has host features, and the records have not got them yet.
+    pub fn flows(&self, records: &Records) -> Option<Vec<Option<Flow>>> {
+        Some(self.host_places.as_ref().filter(|_| records.added().is_empty())?.flows(records, None))
+    }
+
+    /// Gives the records any host features that they lack, after the rows that `history` remembers and in their own order.
+    pub fn track(&self, history: &mut History, records: &mut Records) {
+        self.flows(records).inspect(|flows| hosts::attach(records, history.hosts.features(flows, false)));
+    }
+
+    /// Windows and host features begin with the rows that `history` remembers. Any other model leaves it alone.
     pub fn score_after(&mut self, history: &mut History, records: &mut Records) -> Result<Answers> {
+        self.track(history, records);
         if let Some(why) = self.model.needs_spark() {
             return Err(invalid(format!("the model {why}: score a file with predict, or call transform")));
         } else if self.model.source().window.is_none() {
@@ -87,6 +109,15 @@ impl Scorer {
         (self.place(records), self.samples(records))
     }
 
+    /// Gives a fault to each row that has no place among the others.
+    pub fn check_places(&self, records: &mut Records) {
+        if self.model.source().window.is_some() {
+            self.place(records);
+        }
+        let untimed = self.flows(records).into_iter().flatten().enumerate().filter(|(_, flow)| flow.is_none());
+        untimed.for_each(|(row, _)| records.set_fault(row, hosts::UNTIMED.into()));
+    }
+
     /// The first half of [`Self::steps`].
     pub fn place(&self, records: &mut Records) -> Vec<Option<Place>> {
         let rows = 0..records.len();
@@ -112,7 +143,7 @@ impl Scorer {
         }
     }
 
-    fn samples(&mut self, records: &Records) -> Samples {
+    pub(crate) fn samples(&mut self, records: &Records) -> Samples {
         self.model.source().samples(records, &self.places, Some(&mut self.watch))
     }
 }

@@ -3,10 +3,12 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use firesteel_cells::hosts::{Columns, UNTIMED};
 use firesteel_cells::{Records, Value};
 use firesteel_read::{Header, Kind};
 use serde::Deserialize;
 
+use crate::incidents::Sighting;
 use crate::{Answer, Format, History, Model, Result, Scorer, Tally, Writer, invalid};
 
 /// What `predict` is asked to write.
@@ -53,6 +55,8 @@ pub struct Stage {
     writer: Writer,
     shape: Shape,
     plan: Plan,
+    /// With these, the bytes are sightings and not lines.
+    sighted: Option<Columns<usize>>,
 }
 
 impl Stage {
@@ -73,7 +77,12 @@ impl Stage {
             )
         });
         let writer = Writer::new(&model, format, &columns, plan.explain);
-        Ok(Self { scorer, writer, shape, plan })
+        Ok(Self { scorer, writer, shape, plan, sighted: None })
+    }
+
+    /// For incidents: each scored row becomes a [`Sighting`] of the flow in these columns, and an alarm's has its line.
+    pub fn sighting(self, columns: Columns<usize>) -> Self {
+        Self { sighted: Some(columns), ..self }
     }
 
     /// Of JSON, its keys. Those that the reader adds for the model's sake are left out.
@@ -113,39 +122,54 @@ impl Stage {
         Ok(scored)
     }
 
-    pub fn written(&self, records: &Records, answers: &[Option<Answer>]) -> Scored {
-        let (mut out, mut tally) = (Vec::new(), Tally::of(records));
-        let is_typed = self.plan.format == Format::JsonLines;
+    pub fn written(&self, records: &mut Records, answers: &[Option<Answer>]) -> Scored {
+        let (mut out, mut line, mut alarms, mut unwritten) = (Vec::new(), Vec::new(), 0, None);
         for (row, answer) in answers.iter().map(Option::as_ref).enumerate() {
             let is_alarm = answer.is_some_and(|answer| answer.is_alarm);
-            tally.alarms += u64::from(is_alarm);
-            if self.plan.alerts_only && !is_alarm {
-                continue;
-            }
-            let line = || records.line(row).unwrap_or_default();
-            match &self.shape {
-                Shape::Values => self.writer.row(records, row, answer, &mut out),
-                Shape::Picked(places) => {
-                    let value = |(place, kind): &(usize, Kind)| match records.value(row, *place) {
-                        value if is_typed => kind.typed(value),
-                        value => value,
-                    };
-                    self.writer.values(
-                        places.iter().map(|place| place.as_ref().map_or(Value::Missing, value)),
-                        answer,
-                        &mut out,
-                    );
+            alarms += u64::from(is_alarm);
+            if let Some(columns) = &self.sighted {
+                let alarm = answer.filter(|_| is_alarm).inspect(|_| {
+                    line.clear();
+                    self.write(records, row, answer, &mut line);
+                });
+                if answer.is_some()
+                    && !Sighting::write(columns, records, row, alarm.map(|it| (it, &line[..])), &mut out)
+                {
+                    records.set_fault(row, UNTIMED.into());
                 }
-                Shape::Keys if !is_typed || answer.is_some() => {
-                    let unwritten = self.writer.object(line(), answer, &mut out);
-                    tally.unwritten = tally.unwritten.or(unwritten);
-                }
-                Shape::Keys | Shape::Objects => {
-                    self.writer.beside(line(), answer, &mut out);
-                    out.push(b'\n');
-                }
+            } else if is_alarm || !self.plan.alerts_only {
+                let key = self.write(records, row, answer, &mut out);
+                unwritten = unwritten.or(key);
             }
         }
+        let mut tally = Tally::of(records);
+        (tally.alarms, tally.unwritten) = (alarms, unwritten);
         Scored { bytes: out, tally }
+    }
+
+    /// One line. Gives a key of the row's for which the output has no column.
+    #[inline]
+    fn write(&self, records: &Records, row: usize, answer: Option<&Answer>, out: &mut Vec<u8>) -> Option<String> {
+        let (is_typed, line) = (self.plan.format == Format::JsonLines, || records.line(row).unwrap_or_default());
+        match &self.shape {
+            Shape::Values => self.writer.row(records, row, answer, out),
+            Shape::Picked(places) => {
+                let value = |(place, kind): &(usize, Kind)| match records.value(row, *place) {
+                    value if is_typed => kind.typed(value),
+                    value => value,
+                };
+                self.writer.values(
+                    places.iter().map(|place| place.as_ref().map_or(Value::Missing, value)),
+                    answer,
+                    out,
+                );
+            }
+            Shape::Keys if !is_typed || answer.is_some() => return self.writer.object(line(), answer, out),
+            Shape::Keys | Shape::Objects => {
+                self.writer.beside(line(), answer, out);
+                out.push(b'\n');
+            }
+        }
+        None
     }
 }

@@ -32,7 +32,7 @@ pub(crate) struct Served {
     /// For the reader's own columns, without and with reasons. Matching names takes longer than scoring a row.
     scorers: [Result<Scorer>; 2],
     writers: [Writer; 2],
-    /// For a model of windows.
+    /// For a model of windows or of host features.
     history: Option<Arc<Mutex<History>>>,
     spans: Mutex<Spans>,
 }
@@ -67,7 +67,7 @@ impl Served {
         let is_alike = |before: &&Self| before.model.card().encoder().ok() == model.card().encoder().ok();
         let kept = before.filter(is_alike).and_then(|before| before.history.clone());
         if kept.is_none() && before.is_some_and(Self::has_windows) {
-            say("the new model has another encoder, so each key's window begins anew");
+            say("the new model has another encoder, so what it remembers of earlier rows begins anew");
         }
         Ok(Self {
             fingerprint: model.fingerprint(),
@@ -75,7 +75,7 @@ impl Served {
             scorers: [false, true].map(scorer),
             writers: [false, true]
                 .map(|it| Writer::new(&model, firesteel_score::Format::JsonLines, &[] as &[String], it)),
-            history: kept.or_else(|| source.window.as_ref().map(|_| Arc::new(Mutex::new(History::new(&model))))),
+            history: kept.or_else(|| model.has_history().then(|| Arc::new(Mutex::new(History::new(&model))))),
             spans: Mutex::default(),
             reader,
             model,
@@ -99,9 +99,7 @@ impl Served {
             None => self.scorers[usize::from(explain)].clone().map_err(Refusal::bad),
         }?;
         // A refused request must leave nothing in the windows.
-        if self.has_windows() {
-            scorer.place(&mut records);
-        }
+        scorer.check_places(&mut records);
         faultless(&records)?;
         let answers = match self.history.as_ref().filter(|_| params.history != Some(false)) {
             Some(history) => scorer.score_after(&mut lock(history), &mut records),

@@ -84,7 +84,7 @@ impl Server {
     /// SIGHUP reloads, and SIGTERM and SIGINT stop.
     pub fn obey_signals(&self) -> Result<()> {
         let _within = self.runtime.enter();
-        let (reload, stop): (fn(&Control), fn(&Control)) = (Control::reload, Control::stop);
+        let [reload, stop]: [fn(&Control); 2] = [Control::reload, Control::stop];
         for (kind, order) in
             [(SignalKind::hangup(), reload), (SignalKind::terminate(), stop), (SignalKind::interrupt(), stop)]
         {

@@ -19,6 +19,7 @@ pub const AVAILABLE: bool = cfg!(feature = "libtorch");
 
 /// The model's tensors, or why there can be no such model.
 pub fn layout(spec: &ModelSpec) -> Result<Layout> {
+    let spec = &spec.network();
     let model = models::find(spec)?;
     let sizes = [
         ("input feature", spec.inputs),

@@ -105,6 +105,25 @@ pub struct Detection {
     pub detection_rate: Option<f64>,
     /// `(false alarm rate, detection rate)` as the threshold falls.
     pub curve: Vec<(f64, f64)>,
+    /// Of each point of the curve.
+    #[serde(default)]
+    pub thresholds: Vec<f64>,
+}
+
+/// A test row that a classifier got wrong.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Mistake {
+    pub truth: usize,
+    pub predicted: usize,
+    /// `1 - P(benign)`, or without a benign class the probability of the prediction.
+    pub score: f64,
+    pub is_false_alarm: bool,
+    pub is_miss: bool,
+    /// Of its last step.
+    #[serde(skip)]
+    pub raw: Vec<f32>,
+    /// The same for people, by column.
+    pub values: Vec<(String, String)>,
 }
 
 /// How much accuracy falls, or the RMSE rises, when one input column is shuffled among a sample of test rows.
@@ -133,6 +152,8 @@ pub struct Evaluation {
     pub detection: Option<Detection>,
     pub importance: Option<Importance>,
     pub overlap: Option<Overlap>,
+    #[serde(default)]
+    pub mistakes: Vec<Mistake>,
 }
 
 /// How far predicted numbers are from the true ones, in the label's units.
@@ -191,6 +212,9 @@ pub struct Outcome {
     /// Of the model that was kept. Empty where a model was only evaluated.
     pub validation: Metrics,
     pub test: Option<Tested>,
+    /// In an update, how the model that it began with does on the same test rows.
+    #[serde(default)]
+    pub before: Option<Tested>,
 }
 
 impl Outcome {

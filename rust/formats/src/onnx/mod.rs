@@ -59,9 +59,13 @@ pub fn write(
     } else {
         encoder::encode(&mut graph, encoder.description(), &inputs.raw)
     };
-    let logits = forward(&mut Network { graph: &mut graph, spec, layout, parameters }, &encoded)?;
+    let network = &mut Network { graph: &mut graph, spec: &spec.network(), layout, parameters };
+    let logits = match spec.task {
+        Task::Anomaly => network.autoencoder(forward, &encoded, encoder)?,
+        _ => forward(network, &encoded)?,
+    };
     match spec.task {
-        Task::Classification => outputs::of_classifier(&mut graph, &logits, classes, alarm),
+        Task::Classification | Task::Anomaly => outputs::of_classifier(&mut graph, &logits, classes, alarm),
         Task::Regression => outputs::of_regressor(&mut graph, &logits),
     }
 

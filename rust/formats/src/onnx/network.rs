@@ -1,7 +1,8 @@
 //! The models' forward passes as ONNX nodes, from `[batch, steps, inputs]` to `[batch, classes]`.
 
-use firesteel_model::Result;
+use firesteel_model::encoder::Encoder;
 use firesteel_model::network::{Cell, Layout, ModelSpec, ModelType, Task};
+use firesteel_model::{Result, autoencoder};
 
 use super::graph::{Attribute, Graph, Value};
 use crate::invalid;
@@ -27,6 +28,25 @@ pub(super) fn forward(spec: &ModelSpec) -> Option<Forward> {
 }
 
 impl<'a> Network<'a> {
+    /// The two logits of `Autoencoder`.
+    pub fn autoencoder(&mut self, forward: Forward, x: &str, encoder: &Encoder) -> Result<Value> {
+        let factors = self.graph.floats(autoencoder::factors(encoder));
+        let x = self.graph.op("Mul", &[x, &factors]);
+        let found = forward(self, &x)?;
+        // The cast to 64 bits with a sign makes this -1.
+        let (graph, last) = (&mut *self.graph, usize::MAX);
+        let last = graph.ints([last]);
+        let wanted = graph.along(1, "Gather", &[&x, &last]);
+        let wanted = graph.reshape(&wanted, &[0, self.spec.inputs]);
+        let misses = graph.op("Sub", &[&found, &wanted]);
+        let squares = graph.op("Mul", &[&misses, &misses]);
+        let mean = graph.op_with("ReduceMean", &[&squares], &[("axes", Attribute::Ints(&[1]))]);
+        let (least, second) = (graph.float(autoencoder::LEAST_ERROR), graph.floats([0.0, 1.0]));
+        let error = graph.op("Add", &[&mean, &least]);
+        let odds = graph.op("Log", &[&error]);
+        Ok(graph.op("Mul", &[&odds, &second]))
+    }
+
     fn with_linear_head(&mut self, cell: Cell, x: &str) -> Result<Value> {
         let (_, last) = self.recurrent(cell, x)?;
         self.linear("fc", &last)
@@ -82,7 +102,7 @@ impl<'a> Network<'a> {
                 let mean = self.graph.op("Max", &[&mean, &least]);
                 logits = self.graph.op("Log", &[&mean]);
             }
-            (_, Task::Regression) => logits = self.graph.op_with("ReduceMean", &[&logits], &over_members),
+            _ => logits = self.graph.op_with("ReduceMean", &[&logits], &over_members),
         }
         Ok(self.graph.op("Squeeze", &[&logits, &second_axis]))
     }

@@ -76,6 +76,17 @@ impl Description {
         }
     }
 
+    /// For each output, its column, and whether it is only ever 0 or 1.
+    pub fn outputs(&self) -> Vec<(usize, bool)> {
+        if self.is_identity() {
+            return (0..self.columns).map(|column| (column, false)).collect();
+        }
+        let scaled = self.scaled.iter().map(|scaled| (scaled.column, false));
+        let bins = self.bins.iter().flat_map(|bins| bins.ramps().map(|_| (bins.column, false)));
+        let one_hot = self.one_hot.iter().flat_map(|all| std::iter::repeat_n((all.column, true), all.values.len() + 1));
+        scaled.chain(bins).chain(one_hot).chain(self.missing.iter().map(|&column| (column, true))).collect()
+    }
+
     pub(super) fn is_identity(&self) -> bool {
         self.scaled.is_empty() && self.bins.is_empty() && self.one_hot.is_empty() && self.missing.is_empty()
     }

@@ -19,7 +19,7 @@ pub struct ModelSpec {
     pub model_type: String,
     /// Encoded values in one time step.
     pub inputs: usize,
-    /// The outputs. Regression has one.
+    /// The outputs. Regression has one, and an anomaly model has two.
     pub classes: usize,
     pub hidden_size: usize,
     pub num_layers: usize,
@@ -44,6 +44,14 @@ impl ModelSpec {
             let (name, all) = (&self.model_type, ModelType::names().join(", "));
             Error::Invalid(format!("no model is called {name:?}: choose from {all}, or use a later Firesteel"))
         })
+    }
+
+    /// The network that has the weights. That of an anomaly model gives its own inputs back.
+    pub fn network(&self) -> Self {
+        match self.task {
+            Task::Anomaly => Self { classes: self.inputs, task: Task::Regression, ..self.clone() },
+            _ => self.clone(),
+        }
     }
 
     /// Refuses rows of `steps` time steps, if the model cannot take them.

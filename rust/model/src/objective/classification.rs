@@ -3,21 +3,24 @@
 use firesteel_config::training::Metric;
 use firesteel_kernels::{Isa, Verdict, ViewMut, cross_entropy, log_mean_softmax};
 
-use super::Objective;
+use super::{Loss, Objective};
 use crate::{Alarm, Softmax};
 
 #[derive(Clone, Debug)]
 pub struct Classification {
     pub alarm: Option<Alarm>,
     pub best_metric: Metric,
+    /// Whether the logits are an autoencoder's. Its second class then stands for every attack.
+    pub of_anomalies: bool,
 }
 
 impl Classification {
     /// Predicts the likeliest class.
-    pub const PLAIN: Self = Self { alarm: None, best_metric: Metric::Accuracy };
+    pub const PLAIN: Self = Self { alarm: None, best_metric: Metric::Accuracy, of_anomalies: false };
+    pub const OF_ANOMALIES: Self = Self { alarm: None, best_metric: Metric::Loss, of_anomalies: true };
 }
 
-impl Objective for Classification {
+impl Loss for Classification {
     fn refusal(&self, labels: &[u32], classes: usize) -> Option<String> {
         let label = labels.iter().find(|&&label| label as usize >= classes)?;
         Some(format!("a row has the label {label}, but there are only {classes} classes"))
@@ -34,7 +37,9 @@ impl Objective for Classification {
     ) {
         cross_entropy(isa, classes, targets, scale, outputs, verdicts);
     }
+}
 
+impl Objective for Classification {
     /// The logarithms of the members' mean probabilities.
     fn merge(&self, isa: Isa, classes: usize, members: usize, outputs: ViewMut) {
         log_mean_softmax(isa, classes, members, outputs);
@@ -43,7 +48,7 @@ impl Objective for Classification {
     fn error(&self, outputs: &[f32], label: u32) -> f64 {
         let mut softmax = Softmax::default();
         softmax.set(outputs);
-        f64::from(softmax.decide(self.alarm.as_ref()) != label as usize)
+        f64::from(softmax.decide(self.alarm.as_ref()) != if self.of_anomalies { label.min(1) } else { label } as usize)
     }
 
     /// The class, the logits and the probabilities.

@@ -12,7 +12,8 @@ pub use regression::Regression;
 use crate::Alarm;
 use crate::network::{Layout, Task};
 
-pub trait Objective: Send + Sync {
+/// All that an engine needs to learn.
+pub trait Loss: Send + Sync {
     /// Why these labels cannot be used, where there are so many `classes`.
     fn refusal(&self, labels: &[u32], classes: usize) -> Option<String>;
 
@@ -27,7 +28,9 @@ pub trait Objective: Send + Sync {
         outputs: ViewMut,
         verdicts: &mut Vec<Verdict>,
     );
+}
 
+pub trait Objective: Loss {
     /// `outputs` is `[members, rows, classes]`. Replaces the first member's with the ensemble's.
     fn merge(&self, isa: Isa, classes: usize, members: usize, outputs: ViewMut);
 
@@ -57,6 +60,7 @@ pub trait Objective: Send + Sync {
 pub fn of_model(task: Task, alarm: Option<Alarm>) -> Box<dyn Objective> {
     match task {
         Task::Classification => Box::new(Classification { alarm, ..Classification::PLAIN }),
+        Task::Anomaly => Box::new(Classification { alarm, ..Classification::OF_ANOMALIES }),
         Task::Regression => Box::new(Regression::PLAIN),
     }
 }

@@ -6,7 +6,7 @@
 use firesteel_kernels::{Isa, Verdict, ViewMut, values, values_mut};
 use serde::Deserialize;
 
-use super::Objective;
+use super::{Loss, Objective};
 use crate::network::Layout;
 
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -34,7 +34,7 @@ impl Regression {
     }
 }
 
-impl Objective for Regression {
+impl Loss for Regression {
     fn refusal(&self, labels: &[u32], _classes: usize) -> Option<String> {
         let label = labels.iter().map(|&label| f32::from_bits(label)).find(|label| !label.is_finite())?;
         Some(format!("a row has the label {label}, and regression needs finite numbers"))
@@ -57,13 +57,16 @@ impl Objective for Regression {
             verdicts.push(Verdict { loss: loss as f32, correct: false });
         }
     }
+}
 
+impl Objective for Regression {
     /// The members' mean.
-    fn merge(&self, _isa: Isa, _classes: usize, members: usize, mut outputs: ViewMut) {
+    fn merge(&self, _isa: Isa, classes: usize, members: usize, mut outputs: ViewMut) {
         let rows = outputs.view().height() / members;
-        for row in 0..rows {
-            let shares = (0..members).map(|member| values(outputs.view().row(member * rows + row))[0] / members as f32);
-            values_mut(outputs.row(row))[0] = shares.sum();
+        for (row, at) in (0..rows).flat_map(|row| (0..classes).map(move |at| (row, at))) {
+            let shares =
+                (0..members).map(|member| values(outputs.view().row(member * rows + row))[at] / members as f32);
+            values_mut(outputs.row(row))[at] = shares.sum();
         }
     }
 

@@ -21,7 +21,7 @@ use sink::Sink;
 use crate::input::records;
 use crate::paths::unreadable;
 use crate::reports::Reports;
-use crate::{Result, Run, signals};
+use crate::{Result, Run, incidents, signals};
 
 const POLL: Duration = Duration::from_millis(25);
 
@@ -44,6 +44,8 @@ struct Follower<'a> {
     has_moved: bool,
     tally: Tally,
     reports: Reports,
+    /// When incidents that go on were last told of.
+    told: Instant,
 }
 
 /// What reads and scores one file.
@@ -74,12 +76,23 @@ pub fn run(run: &Run, path: &Path, stored: &Path) -> Result<()> {
     }
     run.target.say(format!("following {}; the place in it is stored in {}", path.display(), stored.display()));
     let (tally, reports) = (Tally::default(), Reports::new());
-    let mut follower =
-        Follower { run, path, position, sink, next_save: Instant::now(), has_moved: false, tally, reports };
+    let mut follower = Follower {
+        run,
+        path,
+        position,
+        sink,
+        next_save: Instant::now(),
+        has_moved: false,
+        tally,
+        reports,
+        told: Instant::now(),
+    };
     follower.follow()?;
+    follower.tell(true)?;
     follower.sink.save(&mut follower.position)?;
     follower.position.history.notices().iter().for_each(|line| follower.warn(line));
     run.report(&follower.tally);
+    run.grouping.iter().for_each(|_| run.target.say(follower.position.cases.account()));
     Ok(())
 }
 
@@ -146,7 +159,7 @@ impl Follower<'_> {
             match log.read().map_err(|error| unreadable(self.path.display(), error))? {
                 Growth::Truncated => return Ok(End::Truncated),
                 Growth::Same if is_over => return Ok(End::Replaced),
-                Growth::Same => std::thread::sleep(POLL),
+                Growth::Same => self.tell(false).map(|()| std::thread::sleep(POLL))?,
                 Growth::Grew(count) => {
                     last_growth = Instant::now();
                     match &mut reading {
@@ -169,7 +182,11 @@ impl Follower<'_> {
             if !records.is_empty() {
                 let stage = reading.stage.take().map_or_else(|| self.stage(&reading.header), Ok)?;
                 let scored = reading.stage.insert(stage).score(&mut records, Some(&mut self.position.history))?;
-                self.sink.write(self.position.header.as_deref().unwrap_or_default(), scored.bytes)?;
+                let lines = match &self.run.grouping {
+                    Some(grouping) => grouping.add(self.run, &mut self.position.cases, &scored.bytes)?,
+                    None => scored.bytes,
+                };
+                self.sink.write(self.position.header.as_deref().unwrap_or_default(), lines)?;
                 if self.tally.unscored == 0 {
                     scored.tally.unscored_warning(self.run.plan.alerts_only).inspect(|line| self.run.target.say(line));
                 }
@@ -178,7 +195,14 @@ impl Follower<'_> {
             log.set_scored(end);
             (self.position.log, self.has_moved) = (Some(log.progress()), true);
         }
-        Ok(())
+        if self.told.elapsed() > incidents::INTERVAL { self.tell(false) } else { Ok(()) }
+    }
+
+    /// Writes the incidents that go on, as far as they are news, or `all` that have grown.
+    fn tell(&mut self, all: bool) -> Result<()> {
+        let news = self.position.cases.news(all);
+        (self.told, self.has_moved) = (Instant::now(), self.has_moved || !news.is_empty());
+        if news.is_empty() { Ok(()) } else { self.sink.write("", incidents::lines(&news)) }
     }
 
     /// A table keeps the columns that it began with, whatever later files have.

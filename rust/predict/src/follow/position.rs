@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use firesteel_score::History;
+use firesteel_score::incidents::Grouper;
 use serde::{Deserialize, Serialize};
 
 use super::log::{Mark, Progress};
@@ -26,6 +27,9 @@ pub struct Position {
     /// The fingerprint of the model that `history` belongs to.
     pub model: u32,
     pub history: History,
+    /// The cases of `incidents`.
+    #[serde(default)]
+    pub cases: Grouper,
     /// The first lines of the latest file that had a header. They say how to read the rest of it, and any later file
     /// without one.
     #[serde(skip)]

@@ -27,7 +27,7 @@ pub struct Test<'a> {
 }
 
 impl<'a> Test<'a> {
-    fn new(outcome: &'a Outcome, context: &Context) -> Option<Self> {
+    pub fn new(outcome: &'a Outcome, context: &Context) -> Option<Self> {
         let evaluation = outcome.evaluation()?;
         Some(Self {
             evaluation,
@@ -84,7 +84,7 @@ pub fn quality(outcome: &Outcome, context: &Context) -> Result<Quality> {
     })
 }
 
-fn range(share: f64, rows: u64, decimals: usize) -> String {
+pub fn range(share: f64, rows: u64, decimals: usize) -> String {
     let (low, high) = figures::interval(share, rows);
     format!("{:.decimals$} to {:.decimals$}%", low * 100.0, high * 100.0)
 }
@@ -98,25 +98,32 @@ fn headlines(outcome: &Outcome, test: Option<&Test>) -> Html {
         let classes = test.scores.iter().filter(|score| score.support + score.predicted > 0).count() as u64;
         let over = format!("over {}, each counting the same", counted(classes, "class", "classes"));
         cards.push(card("Macro F1", format!("{f1:.3}"), over));
-        if let Some(detection) = &test.evaluation.detection {
-            let benign = test.benign_rows(detection);
-            let rate = |title, rate: Option<f64>, rows: u64, kind: &str| match rate {
-                Some(rate) => {
-                    let alarms = count((rate * rows as f64).round() as u64);
-                    card(title, percent(rate, 2), format!("{alarms} of {} {kind} rows raise an alarm", count(rows)))
-                }
-                None => card(title, "–".into(), format!("the test set has no {kind} rows")),
-            };
-            cards.push(rate("Attacks detected", detection.detection_rate, test.rows - benign, "attack"));
-            cards.push(rate("False alarms", detection.false_alarm_rate, benign, "benign"));
-        }
+        cards.push(rates(test));
     } else if let Some(&accuracy) = outcome.validation.get("val_accuracy") {
         cards.push(card("Validation accuracy", percent(accuracy, 2), "of the model that was kept".into()));
     }
     cards
 }
 
-fn detection(test: &Test) -> Result<Html> {
+/// The cards of detections and of false alarms.
+pub fn rates(test: &Test) -> Html {
+    let mut cards = Html::default();
+    if let Some(detection) = &test.evaluation.detection {
+        let benign = test.benign_rows(detection);
+        let rate = |title, rate: Option<f64>, rows: u64, kind: &str| match rate {
+            Some(rate) => {
+                let alarms = count((rate * rows as f64).round() as u64);
+                card(title, percent(rate, 2), format!("{alarms} of {} {kind} rows raise an alarm", count(rows)))
+            }
+            None => card(title, "–".into(), format!("the test set has no {kind} rows")),
+        };
+        cards.push(rate("Attacks detected", detection.detection_rate, test.rows - benign, "attack"));
+        cards.push(rate("False alarms", detection.false_alarm_rate, benign, "benign"));
+    }
+    cards
+}
+
+pub fn detection(test: &Test) -> Result<Html> {
     let Some(detection) = &test.evaluation.detection else { return Ok(Html::default()) };
     let names: Vec<&str> = detection.benign.classes().iter().map(|&class| test.names[class].as_str()).collect();
     let (name, benign) = (shortened(&names.join("” or “"), 400), test.benign_rows(detection));

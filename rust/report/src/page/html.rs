@@ -97,3 +97,18 @@ pub fn bar(share: f64) -> Html {
 pub fn card(title: &str, figure: String, detail: String) -> Html {
     html!("<div class=card><h3>{}</h3><b>{}</b><p>{}</p></div>", title, figure, detail)
 }
+
+/// Bars along a line, each with where it begins and ends and how high it is, as shares, and whether it is marked.
+pub fn strip(bars: impl IntoIterator<Item = ([f64; 3], bool, String)>) -> Html {
+    let bar = |([from, until, height], is_marked, hint): ([f64; 3], bool, String)| {
+        let [left, width, height] = [from, until - from, height].map(|share| 100.0 * share.clamp(0.0, 1.0));
+        let style = format!("left:{left:.2}%;width:{width:.2}%;height:{height:.0}%");
+        html!("<i class={} style=\"{}\" title=\"{}\"></i>", if is_marked { "marked" } else { "plain" }, style, hint)
+    };
+    html!("<div class=strip>{}</div>", bars.into_iter().map(bar).collect::<Html>())
+}
+
+/// The two ends of a strip.
+pub fn axis(first: String, last: String) -> Html {
+    html!("<div class=axis><span>{}</span><span>{}</span></div>\n", first, last)
+}

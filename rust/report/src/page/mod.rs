@@ -1,9 +1,12 @@
 //! report.html: one page that needs no script and fetches nothing.
 
+mod alarms;
+mod anomaly;
 mod cautions;
 mod class_cautions;
 mod classification;
 mod html;
+mod incidents;
 mod probes;
 mod regression;
 mod run;
@@ -14,6 +17,7 @@ use firesteel_train::outcome::Outcome;
 
 use crate::{Context, figures};
 use html::{Html, card, html, section};
+pub use incidents::incidents;
 
 /// The parts of the page that depend on the task.
 #[derive(Default)]
@@ -32,6 +36,7 @@ struct Quality {
 pub fn render(outcome: &Outcome, context: &Context) -> Result<String> {
     let mut quality = match outcome.task {
         Task::Classification => classification::quality(outcome, context)?,
+        Task::Anomaly => anomaly::quality(outcome, context)?,
         Task::Regression => regression::quality(outcome)?,
     };
     if let Some(speed) = figures::rows_per_second(&outcome.history) {
@@ -45,9 +50,15 @@ pub fn render(outcome: &Outcome, context: &Context) -> Result<String> {
     body.push(cautions::render(outcome, context, &quality));
     body.push(section("Training", run::training(outcome, quality.on_loss)?));
     body.push(quality.sections);
+    body.push(section("Alarms over time", alarms::over_time(context)));
+    body.push(section("Rows that it got wrong", alarms::mistakes(outcome)));
     body.push(section("Data", run::data(context)));
     body.push(section("Timings", run::timings(context)));
     body.push(section("Configuration", run::config(context)));
+    Ok(document(&title, body))
+}
+
+fn document(title: &str, body: Html) -> String {
     let page = html!(
         "<!doctype html>\n<html lang=en><head><meta charset=utf-8>\n\
          <meta name=viewport content=\"width=device-width, initial-scale=1\">\n\
@@ -59,7 +70,7 @@ pub fn render(outcome: &Outcome, context: &Context) -> Result<String> {
         Html::trusted(include_str!("style.css").into()),
         body,
     );
-    Ok(page.to_string())
+    page.to_string()
 }
 
 fn summary(outcome: &Outcome, context: &Context, quality: &Quality) -> String {

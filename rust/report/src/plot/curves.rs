@@ -30,10 +30,13 @@ const ACCURACY: Curves = Curves {
 const RMSE: Curves =
     Curves { title: "RMSE", train: |_| f64::NAN, validation: |e| e.metric("val_rmse"), ceiling: f64::MAX };
 
+const ERROR: Curves = Curves { title: "Squared error", validation: |e| e.metric("val_error"), ..RMSE };
+
 fn quality(outcome: &Outcome) -> &'static Curves {
     match outcome.task {
         Task::Classification => &ACCURACY,
         Task::Regression => &RMSE,
+        Task::Anomaly => &ERROR,
     }
 }
 

@@ -73,15 +73,17 @@ impl Odds {
     pub fn detection(&self, alarm: &Alarm, confusion: &Confusion) -> Detection {
         let sweep = self.sweep();
         let (_, benign_rows, attack_rows) = sweep[BINS - 1];
-        let mut curve = Vec::new();
+        let (mut curve, mut thresholds) = (Vec::new(), Vec::new());
         if benign_rows > 0 && attack_rows > 0 {
             curve.push((0.0, 0.0));
+            thresholds.push(1.0);
             for &(edge, alarms, detections) in &sweep {
                 let (point, last) =
                     ((ratio(alarms, benign_rows), ratio(detections, attack_rows)), curve[curve.len() - 1]);
                 // False alarms are drawn on a logarithmic axis, so their steps are relative.
                 if point.0 > last.0 * 1.05 || point.1 > last.1 + 0.005 || (edge == 0.0 && point != last) {
                     curve.push(point);
+                    thresholds.push(edge);
                 }
             }
         }
@@ -95,6 +97,7 @@ impl Odds {
             false_alarm_rate: (benign_rows > 0).then(|| ratio(benign_rows - quiet, benign_rows)),
             detection_rate: (attack_rows > 0).then(|| ratio(attack_rows - missed, attack_rows)),
             curve,
+            thresholds,
         }
     }
 }

@@ -2,11 +2,13 @@
 
 mod alarm;
 mod importance;
+mod mistakes;
 mod overlap;
 
 pub(crate) use alarm::Odds;
 use firesteel_collective::Ring;
 pub use firesteel_model::{Alarm, Benign, Softmax};
+pub(crate) use mistakes::Mistakes;
 
 use crate::engine::Engine;
 use crate::feed::{Batcher, Rows, Shards, Split};
@@ -48,17 +50,17 @@ impl Assessor<'_, '_> {
         odds.threshold(most)
     }
 
-    /// Calls `each(label, outputs)` on this rank's test rows, and measures what every objective reports.
+    /// Calls `each(rows, row, outputs)` on this rank's test rows, and measures what every objective reports.
     pub(crate) fn test(
         &mut self,
         objective: &dyn Objective,
         probe: Probe,
-        mut each: impl FnMut(u32, &[f32]),
+        mut each: impl FnMut(&Rows, usize, &[f32]),
     ) -> Result<(Option<Importance>, Option<Overlap>)> {
         let total = self.shards.total(Split::Test);
         let (mut sample, mut looked_up, mut number) = (Rows::default(), Vec::new(), 0);
         self.walk(Split::Test, |rows, row, outputs| {
-            each(rows.labels[row], outputs);
+            each(rows, row, outputs);
             if evenly(number, probe.rows, total) {
                 sample.push(rows, row);
             }

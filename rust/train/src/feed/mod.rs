@@ -6,6 +6,7 @@
 mod chances;
 mod order;
 mod outliers;
+mod rehearsal;
 mod shards;
 mod word_dropout;
 
@@ -13,5 +14,6 @@ pub(crate) use chances::Chances;
 pub use firesteel_model::{Batcher, Rows};
 pub(crate) use order::Order;
 pub(crate) use outliers::add_outliers;
+pub use rehearsal::{Rehearsal, sample_for_rehearsal};
 pub use shards::{BlockSize, Blocks, Shards, Split};
 pub(crate) use word_dropout::drop_words;

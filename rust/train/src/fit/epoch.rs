@@ -14,6 +14,7 @@ use super::pace::Pace;
 use super::{Event, Trainer};
 use crate::engine::{Noise, Targets};
 use crate::feed::{Order, Split, add_outliers, drop_words};
+use crate::objective::Loss;
 use crate::random::{Purpose, Random};
 use crate::step::Join;
 use crate::{Error, Result};
@@ -120,13 +121,16 @@ impl Trainer<'_, '_> {
                 let columns = self.run.batcher.encoder().columns();
                 add_outliers(rows, columns, unknown as u32, candidates, random(Purpose::Outliers));
             }
-            let targets =
-                Targets { objective: self.run.objective, labels: &rows.labels, weights: &rows.weights, scale };
+            let (new_rows, rehearsal) = (rows.len(), self.run.rehearsal);
+            rehearsal.inspect(|old| old.add_to(rows, candidates, random(Purpose::Rehearsal)));
+            let distilled = rehearsal.and_then(|old| old.loss(self.run.objective));
+            let objective = distilled.as_ref().map_or(self.run.objective as &dyn Loss, |loss| loss);
+            let targets = Targets { objective, labels: &rows.labels, weights: &rows.weights, scale };
             let batch = self.run.batcher.batch(rows, 0..rows.len(), self.stepper.engine_encodes());
             let verdicts = self.stepper.accumulate(&batch, &targets, noise)?;
 
             let sums = &mut own.sums;
-            sums.loss += targets.total_loss(&verdicts);
+            sums.loss += targets.total_loss(&verdicts[..new_rows]);
             sums.rows += candidates as f64;
             sums.trained += places.len() as f64;
             sums.correct += candidates as f64;

@@ -20,6 +20,7 @@ use firesteel_collective::{Ring, Wire};
 use firesteel_config::recipe::{Difficulty, Recipe, Workload};
 use firesteel_config::text::Text;
 use firesteel_config::training::{Optimizer, Sampling, Training};
+use firesteel_config::tuning;
 use pace::Pace;
 pub use pilot::Pilot;
 pub use resume::saved_model;
@@ -27,7 +28,7 @@ use serde::Serialize;
 
 use crate::assess::Assessor;
 use crate::engine::Engine;
-use crate::feed::{Batcher, Chances, Shards, Split};
+use crate::feed::{Batcher, Chances, Rehearsal, Shards, Split};
 use crate::network::Layout;
 use crate::objective::Assessed;
 use crate::outcome::{Epoch, Metrics};
@@ -71,6 +72,11 @@ pub struct Run<'a, 'b> {
     pub deadline: Option<Instant>,
     /// The class that is learnt from made-up rows, if any.
     pub unknown: Option<usize>,
+    /// Whether it goes on from a model that has learnt other rows, and what it keeps of those.
+    pub updates: bool,
+    pub rehearsal: Option<&'a Rehearsal>,
+    /// In a trial of `tune`, the losses that it must keep up with.
+    pub bar: &'a [f64],
     /// Where the rows are documents.
     pub text: Option<&'a Text>,
     pub windows: bool,
@@ -92,6 +98,7 @@ impl Run<'_, '_> {
             threads,
             local: false,
             difficulty: self.difficulty,
+            updates: self.updates,
         };
         let together = training.recipe(workload);
         let local_steps = match self.local_steps {
@@ -231,6 +238,10 @@ impl Trainer<'_, '_> {
             let (done, best) = (self.position.history.len(), self.position.best_epoch);
             if training.early_stopping_patience.is_some_and(|patience| done - best >= patience) {
                 log::info!("stopping early after epoch {done}: epoch {best} is still the best");
+                break;
+            }
+            let losses: Vec<_> = self.position.history.iter().map(|epoch| epoch.val_loss).collect();
+            if tuning::is_behind(&losses, self.recipe.epochs, self.run.bar) {
                 break;
             }
             if self.is_out_of_time() {

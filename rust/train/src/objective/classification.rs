@@ -1,10 +1,11 @@
 //! A classifier's confusion matrix and detection curve.
 
 use firesteel_config::training::Metric;
+use firesteel_model::autoencoder;
 
 use super::{Assessed, Classification};
 use crate::Result;
-use crate::assess::{Alarm, Assessor, Odds, Probe, Softmax};
+use crate::assess::{Alarm, Assessor, Mistakes, Odds, Probe, Softmax};
 use crate::feed::Split;
 use crate::outcome::{Confusion, Evaluation, Metrics, Tested};
 
@@ -41,10 +42,13 @@ impl Tally {
 
 impl Assessed for Classification {
     fn training_metrics(&self, correct: f64) -> Metrics {
-        [("train_accuracy".into(), correct)].into()
+        if self.of_anomalies { Metrics::new() } else { [("train_accuracy".into(), correct)].into() }
     }
 
     fn validate(&self, assessor: &mut Assessor) -> Result<(f64, Metrics)> {
+        if self.of_anomalies {
+            return reconstruction(assessor);
+        }
         let mut tally = Tally::new(self.alarm.clone(), assessor.labels);
         assessor.walk(Split::Validation, |rows, row, logits| _ = tally.add(rows.labels[row], logits))?;
         let (loss, confusion) = tally.sum(assessor)?;
@@ -62,9 +66,12 @@ impl Assessed for Classification {
 
     fn test(&self, assessor: &mut Assessor, probe: Probe) -> Result<Tested> {
         let mut tally = Tally::new(self.alarm.clone(), assessor.labels);
+        let mut mistakes = Mistakes::new(assessor.batcher.encoder().columns());
         let mut odds = self.alarm.as_ref().map(|alarm| Odds::new(alarm.benign.clone()));
-        let (importance, overlap) = assessor.test(self, probe, |label, logits| {
+        let (importance, overlap) = assessor.test(self, probe, |rows, row, logits| {
+            let (label, alarm) = (rows.labels[row], self.alarm.as_ref());
             let softmax = tally.add(label, logits);
+            mistakes.add(rows, row, softmax, alarm);
             odds.iter_mut().for_each(|odds| odds.add(label, softmax));
         })?;
         let (loss, confusion) = tally.sum(assessor)?;
@@ -73,6 +80,19 @@ impl Assessed for Classification {
             odds.sum(assessor.ring)?;
             detection = Some(odds.detection(alarm, &confusion));
         }
-        Ok(Tested::Classes(Evaluation { loss, confusion, detection, importance, overlap }))
+        let mistakes = mistakes.of_all(assessor.ring)?;
+        Ok(Tested::Classes(Evaluation { loss, confusion, detection, importance, overlap, mistakes }))
     }
+}
+
+/// An autoencoder's loss on the validation rows, and their mean squared error.
+fn reconstruction(assessor: &mut Assessor) -> Result<(f64, Metrics)> {
+    let mut sums = [0.0; 2];
+    assessor.walk(Split::Validation, |_, _, logits| {
+        let error = f64::from(logits[1]).exp();
+        sums = [sums[0] + autoencoder::loss(error), sums[1] + error];
+    })?;
+    assessor.ring.all_reduce_f64(&mut sums)?;
+    let [loss, error] = sums.map(|sum| sum / assessor.shards.total(Split::Validation) as f64);
+    Ok((loss, [("val_error".into(), error)].into()))
 }

@@ -4,7 +4,7 @@ mod classification;
 mod regression;
 
 use firesteel_config::training::Training;
-pub use firesteel_model::objective::{Classification, Objective, Regression};
+pub use firesteel_model::objective::{Classification, Loss, Objective, Regression};
 pub use regression::Target;
 
 use crate::assess::{Alarm, Assessor, Probe};
@@ -33,6 +33,7 @@ pub trait Assessed: Objective {
 pub fn of_model(task: Task, alarm: Option<Alarm>) -> Box<dyn Assessed> {
     match task {
         Task::Classification => Box::new(Classification { alarm, ..Classification::PLAIN }),
+        Task::Anomaly => Box::new(Classification { alarm, ..Classification::OF_ANOMALIES }),
         Task::Regression => Box::new(Regression::PLAIN),
     }
 }
@@ -43,6 +44,7 @@ pub fn of_training(training: &Training, target: Option<Target>) -> Result<Box<dy
         (Task::Classification, None) => {
             Ok(Box::new(Classification { best_metric: training.best_metric, ..Classification::PLAIN }))
         }
+        (Task::Anomaly, None) => Ok(Box::new(Classification::OF_ANOMALIES)),
         (Task::Regression, Some(target)) => Ok(Box::new(regression::scaled(training, target))),
         _ => Err(Error::Invalid("the rows were prepared for another training.task: start a new run".into())),
     }

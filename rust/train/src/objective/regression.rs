@@ -81,7 +81,8 @@ impl Assessed for Regression {
     fn test(&self, assessor: &mut Assessor, probe: Probe) -> Result<Tested> {
         let (total, mut tally, mut points, mut worst) =
             (assessor.shards.total(Split::Test), Tally::default(), vec![], 0.0);
-        let (importance, overlap) = assessor.test(self, probe, |label, outputs| {
+        let (importance, overlap) = assessor.test(self, probe, |rows, row, outputs| {
+            let label = rows.labels[row];
             if evenly(tally.rows as u64, PLOTTED_ROWS, total) {
                 let predicted = (self.center + self.spread * f64::from(outputs[0])) as f32;
                 points.push(u64::from(label) << 32 | u64::from(predicted.to_bits()));
