@@ -9,10 +9,11 @@ private[firesteel] final case class Config(
     projectName: Option[String],
     activeStorage: Option[String],
     dataSource: Config.DataSource,
-    encoder: Config.Encoder,
+    encoder: Config.Encoding,
     artifactStorage: Config.ArtifactStorage,
     training: Config.Training,
     modelParams: Map[String, Config.ModelParams],
+    tuning: Config.Tuning,
     network: Config.Network,
     mlflow: Config.Mlflow,
     monitor: Config.Monitor,
@@ -53,6 +54,7 @@ private[firesteel] object Config extends ConfigLoading {
       splitBy: Seq[String],
       timeFormat: Option[String],
       window: Option[Config.Window],
+      hosts: Config.Hosts,
       minClassSize: Long,
       classWeightExponent: Option[Double],
       benignLabel: Option[Seq[String]]
@@ -82,9 +84,18 @@ private[firesteel] object Config extends ConfigLoading {
       timeFormat: Option[String]
   ) extends Message
 
-  final case class Encoder(
+  final case class Hosts(
+      enabled: Boolean,
+      time: Option[String],
+      source: Option[String],
+      destination: Option[String],
+      port: Option[String],
+      bytes: Seq[String]
+  ) extends Message
+
+  final case class Encoding(
       preset: String,
-      bins: Int,
+      bins: Option[Int],
       thresholds: Option[Int],
       maxCategories: Int,
       frequentValues: Int,
@@ -158,6 +169,7 @@ private[firesteel] object Config extends ConfigLoading {
   object Task {
     val Classification: String = "classification"
     val Regression: String = "regression"
+    val Anomaly: String = "anomaly"
   }
 
   object Loss {
@@ -214,6 +226,17 @@ private[firesteel] object Config extends ConfigLoading {
       dimFeedforward: Option[Int],
       bidirectional: Option[Boolean],
       members: Option[Int]
+  ) extends Message
+
+  final case class Tuning(
+      modelType: Seq[String],
+      @JsonDeserialize(contentAs = classOf[java.lang.Long]) hiddenSize: Seq[Long],
+      @JsonDeserialize(contentAs = classOf[java.lang.Long]) numLayers: Seq[Long],
+      @JsonDeserialize(contentAs = classOf[java.lang.Long]) members: Seq[Long],
+      dropout: Seq[Double],
+      learningRate: Seq[Double],
+      weightDecay: Seq[Double],
+      @JsonDeserialize(contentAs = classOf[java.lang.Long]) epochs: Seq[Long]
   ) extends Message
 
   final case class Network(

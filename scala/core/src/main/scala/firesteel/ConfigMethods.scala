@@ -36,6 +36,8 @@ private[firesteel] trait ConfigMethods extends Message { this: Config =>
 
   def predictsNumbers: Boolean = training.task == Config.Task.Regression
 
+  def findsAnomalies: Boolean = training.task == Config.Task.Anomaly
+
   def trainPath: String = dataSource.trainPath.getOrElse {
     throw FiresteelException("data_source.train_path is not set: name the training rows in the config")
   }

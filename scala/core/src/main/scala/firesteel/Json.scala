@@ -22,6 +22,9 @@ private[firesteel] object Json {
   def as[T](node: JsonNode)(implicit kind: ClassTag[T]): T =
     mapper.treeToValue(node, kind.runtimeClass.asInstanceOf[Class[T]])
 
+  /** A case class from a stored object, which may lack fields: those are taken from `defaults`. */
+  def over[T: ClassTag](defaults: T, stored: JsonNode): T = as[T](obj(fields(of(defaults)) ++ fields(stored): _*))
+
   def parse(text: String): JsonNode = mapper.readTree(text)
 
   def pretty(node: JsonNode): String = mapper.writerWithDefaultPrettyPrinter().writeValueAsString(node) + "\n"

@@ -3,7 +3,7 @@ package firesteel.app
 import scala.collection.mutable
 
 import firesteel.bridge.Native
-import firesteel.prepare.{Encoder, Sample}
+import firesteel.model.{Encoder, Sample}
 import org.apache.spark.ml.linalg.SQLDataTypes.VectorType
 import org.apache.spark.ml.linalg.Vectors
 import org.apache.spark.rdd.RDD

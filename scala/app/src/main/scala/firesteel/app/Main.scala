@@ -37,7 +37,7 @@ object Main {
           if (FiresteelException.within(error).isEmpty || sys.env.contains("FIRESTEEL_DEBUG")) error.printStackTrace()
           System.err.println(s"firesteel: error: ${FiresteelException.describe(error)}")
           if (onYarn) throw FiresteelException.within(error).getOrElse(error)
-          1
+          if (error.isInstanceOf[NotBetterException]) 3 else 1
       }
     // A thread of Spark's can outlive a barrier stage, and would keep spark-submit from returning.
     if (!onYarn) sys.exit(status)
@@ -56,19 +56,21 @@ object Main {
   /** As far as the jar can know how spark-submit was called. */
   private def submitted(arguments: Arguments): String = {
     val options = arguments.options - "output_dir" ++ arguments.line.config.map("config" -> _)
-    val name = if (arguments.line.command == CommandLine.Command.Compare) "compare" else "train"
+    val name =
+      Some(arguments.line.command).filter(Set(CommandLine.Command.Compare, CommandLine.Command.Tune)).getOrElse("train")
     val words = options.toSeq.flatMap { case (option, value) => Seq(s"--$option", value) } ++ arguments.line.overrides
     s"spark-submit [the same options] firesteel.jar ${(name +: words).map(Arguments.quoted).mkString(" ")}"
   }
 
   private def dispatch(arguments: Arguments): Unit =
     arguments.line.command match {
-      case CommandLine.Command.Demo | CommandLine.Command.Train => TrainCommand.run(arguments)
-      case CommandLine.Command.Compare => CompareCommand.run(arguments)
+      case CommandLine.Command.Demo | CommandLine.Command.Train => ModelCommands.train(arguments)
+      case CommandLine.Command.Compare => ModelCommands.compare(arguments)
+      case CommandLine.Command.Tune => ModelCommands.tune(arguments)
       case CommandLine.Command.Predict => PredictCommand.run(arguments)
-      case CommandLine.Command.Evaluate => EvaluateCommand.run(arguments)
-      case CommandLine.Command.Calibrate => CalibrateCommand.run(arguments)
-      case CommandLine.Command.Novelty => NoveltyCommand.run(arguments)
+      case CommandLine.Command.Evaluate => ModelCommands.evaluate(arguments)
+      case CommandLine.Command.Calibrate => ModelCommands.calibrate(arguments)
+      case CommandLine.Command.Novelty => ModelCommands.novelty(arguments)
       case CommandLine.Command.Prepare => PrepareCommand.run(arguments)
       case CommandLine.Command.Text => TextCommand.run(arguments)
       case CommandLine.Command.Monitor => MonitorCommand.run(arguments)

@@ -1,9 +1,10 @@
 package firesteel.app
 
 import firesteel.bridge.ScoreNative
-import firesteel.read.Readers
-import firesteel.train.{Progress, ReadProgress, StoredModel}
-import firesteel.{Arguments, FiresteelException, Json, Sessions, Storage}
+import firesteel.ml.ModelInput
+import firesteel.model.StoredModel
+import firesteel.read.{ReadProgress, Readers}
+import firesteel.{Arguments, FiresteelException, Json, Progress, Sessions, Storage}
 
 /** `predict` for what the launcher cannot score by itself. */
 private[app] object PredictCommand {
@@ -13,10 +14,10 @@ private[app] object PredictCommand {
       throw FiresteelException("Spark reads and writes whole files only: for a pipe or --follow, use ./run.sh predict")
     val storage = new Storage(Sessions.hadoopConf)
     val output = new RowsOutput(arguments.required("output"), storage)
-    val config = ModelInput.config(arguments, storage)
     val spark = Sessions.open("firesteel predict")
     val model = StoredModel.load(arguments.required("model"), storage)
-    val plan = Plan(output.format, arguments.has("explain"), arguments.has("alerts-only"))
+    val config = ModelInput.config(arguments.config, model, path, storage)
+    val plan = OutputPlan(output.format, arguments.has("explain"), arguments.has("alerts-only"))
     val progress = new Progress(Some(Console.out), terminal = false)
     val table = Readers.table(spark, path, config, model.encoder.expected).inOrder
     table.notices.foreach(progress.notice)

@@ -2,8 +2,7 @@ package firesteel.app
 
 import firesteel.prepare.{Preparation, Prepared}
 import firesteel.results.{ResultFolder, RunLog}
-import firesteel.train.Progress
-import firesteel.{Arguments, Cleanup, Json, Sessions}
+import firesteel.{Arguments, Cleanup, Json, Progress, Sessions}
 import org.apache.spark.ml.feature.StringIndexerModel
 import org.apache.spark.sql.SparkSession
 

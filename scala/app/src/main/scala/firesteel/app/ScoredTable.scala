@@ -4,9 +4,8 @@ import scala.collection.JavaConverters._
 
 import firesteel.bridge.{Record, Records, ScoreNative}
 import firesteel.ml.{Score, Scorer}
-import firesteel.prepare.{Picker, Watch}
+import firesteel.model.{Picker, StoredModel, Watch}
 import firesteel.read.{Table, TextTable, Types}
-import firesteel.train.StoredModel
 import firesteel.{Cleanup, Json}
 import org.apache.spark.TaskContext
 import org.apache.spark.broadcast.Broadcast
@@ -18,7 +17,7 @@ import org.apache.spark.sql.types._
 import org.apache.spark.sql.{Column, DataFrame, Row, SparkSession}
 
 /** @param format as rust/score names it, or nothing for Parquet */
-private[app] final case class Plan(format: Option[String], explain: Boolean, alertsOnly: Boolean) {
+private[app] final case class OutputPlan(format: Option[String], explain: Boolean, alertsOnly: Boolean) {
   def isText: Boolean = format.isDefined
 }
 
@@ -26,7 +25,7 @@ private[app] final case class Plan(format: Option[String], explain: Boolean, ale
 private[app] final case class ScoredPart(bytes: Iterator[Array[Byte]], tally: () => String)
 
 /** An input's rows with a model's answers. Rust scores them, writes them as text, and keeps their tally. */
-private[app] final class ScoredTable(spark: SparkSession, table: Table, model: StoredModel, plan: Plan) {
+private[app] final class ScoredTable(spark: SparkSession, table: Table, model: StoredModel, plan: OutputPlan) {
   import ScoredTable._
 
   private val shared = spark.sparkContext.broadcast(model)
@@ -145,7 +144,7 @@ private object ScoredTable {
     }
 
   /** The columns that scoring adds, each with its value. */
-  private def added(model: StoredModel, plan: Plan): Seq[(StructField, Score => Any)] = {
+  private def added(model: StoredModel, plan: OutputPlan): Seq[(StructField, Score => Any)] = {
     def column(name: String, kind: DataType, wanted: Boolean)(value: Score => Any) =
       Seq(StructField(name, kind) -> value).filter(_ => wanted)
     val classes = model.classes
@@ -162,7 +161,7 @@ private object ScoredTable {
       model: Broadcast[StoredModel],
       picker: Picker,
       own: Vector[Int],
-      plan: Plan,
+      plan: OutputPlan,
       watch: Watch,
       tally: String => Unit
   ): RDD[Row] = rows.mapPartitions { some =>

@@ -140,7 +140,7 @@ class CommandsSuite extends AnyFunSuite with Commands {
       assert(
         rows.count() == 200 && rows.where("prediction = Attack and cast(probability as double) > 0.33").count() == right
       )
-    assert(csv.columns.toSeq == Seq("a", "b", "c", "d", "e", "Attack", "prediction", "probability"))
+    assert(csv.columns.toSeq == Seq("a", "b", "c", "d", "e", "Attack", "prediction", "probability", "score"))
     val cells = csv.collect().flatMap(_.toSeq.map(_.toString))
     assert(
       cells.contains("'=cmd()") && !cells.exists(_.startsWith("=")) && cells.exists(_.startsWith("-")) && !cells.exists(

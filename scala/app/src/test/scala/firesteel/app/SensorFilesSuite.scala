@@ -71,7 +71,7 @@ class SensorFilesSuite extends AnyFunSuite with Commands {
   private def answers(folder: Path, input: Path): Seq[Seq[String]] = {
     val output = scratch().resolve("scored.csv")
     run("predict", "--model", folder, "--input", input, "--output", output)
-    text(output).trim.split("\n").toSeq.tail.map(_.split(',').toSeq.takeRight(2))
+    text(output).trim.split("\n").toSeq.tail.map(_.split(',').toSeq.takeRight(3))
   }
 
   test("the same rows as CSV, Zeek, ARFF and nested JSON give the same predictions, in training and in scoring") {

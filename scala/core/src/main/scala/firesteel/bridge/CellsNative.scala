@@ -8,6 +8,7 @@ private[firesteel] final class CellsNative private () {
   /** Returns a handle that `closeRecords` must get. */
   @native def openRecords(rows: Array[Byte], width: Int): Long
   @native def rows(records: Long, columns: Array[Int]): Array[Byte]
+  @native def length(records: Long): Int
 
   /** Each row's time in this column, or NaN. */
   @native def times(records: Long, column: Int): Array[Double]
@@ -51,7 +52,7 @@ private[firesteel] final class CellsNative private () {
   /** For an encoder's `source`. Returns a handle that threads may share, and that `closeSource` must get. */
   @native def openSource(encoder: String): Long
 
-  /** `expected` and `input_columns`, and `unexplained` with the reason if it has no typical values. */
+  /** `names`, `expected` and `input_columns`, and `unexplained` with the reason if it has no typical values. */
   @native def describeSource(source: Long): String
 
   /** The raw values of records whose columns are the source's names, and then a window if they are `windowed`. */

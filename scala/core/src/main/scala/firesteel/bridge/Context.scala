@@ -10,5 +10,16 @@ private[firesteel] final case class Context(
     notices: Seq[String],
     timings: Seq[(String, Double)],
     ranks: Long,
-    unseenClasses: Seq[String]
+    unseenClasses: Seq[String],
+    timeline: Option[Context.Timeline]
 ) extends Message
+
+private[firesteel] object Context {
+  final case class Timeline(
+      splits: Seq[(String, Double, Double)],
+      binSeconds: Double,
+      bins: Seq[(Double, Long, Long)],
+      hosts: Seq[(String, Long, Long)],
+      falseAlarmsADay: Option[Double]
+  ) extends Message
+}

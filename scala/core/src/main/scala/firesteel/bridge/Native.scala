@@ -30,7 +30,9 @@ private[firesteel] final class Native private () {
   @native def openRank(config: String, host: String): Long
   @native def rankAddress(rank: Long): String
 
-  /** Trains and tests, then gives `host` model.json, weights.safetensors and outcome.json. `weights` may be null. */
+  /** Trains and tests, then gives `host` model.json, weights.safetensors, rehearsal.bin and outcome.json. `weights` may
+    * be null.
+    */
   @native def runRank(rank: Long, plan: String, weights: Array[Byte], host: Host): Unit
 
   /** From any thread, any number of times. It cancels `runRank`. */
@@ -47,6 +49,10 @@ private[firesteel] final class Native private () {
   @native def report(outcome: String, context: String, sink: Sink): Unit
   @native def compare(outcomes: String, sink: Sink): Unit
 
+  /** For a list of [[Trial]]: the place of the `best`, and the `next` [[Proposal]]; either may be null. */
+  @native def nextTrial(config: String, trials: String, secondsLeft: Double, sequences: Boolean): String
+  @native def reportTrials(trials: String, best: Int, sink: Sink): Unit
+
   /** TensorBoard's records for `[number, figures]` of an epoch, or for `null` those that begin a file. */
   @native def events(wallTime: Double, epoch: String): Array[Byte]
 }
@@ -61,6 +67,9 @@ private[firesteel] trait Host extends Sink {
 
   /** A direct buffer whose capacity is the block's length. It stays as it is until the next call. */
   def block(split: Int, index: Int): ByteBuffer
+
+  /** The sample of rows of the model that is updated, or no bytes. */
+  def rehearsal(): Array[Byte]
 
   /** Their names, newest first, as a JSON list. */
   def checkpoints(): String

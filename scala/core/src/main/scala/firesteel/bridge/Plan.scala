@@ -8,6 +8,9 @@ import com.fasterxml.jackson.databind.annotation.JsonDeserialize
 private[firesteel] final case class Plan(
     config: JsonNode,
     card: Option[String],
+    base: Option[String],
+    inherits: Boolean,
+    bar: Option[Seq[Double]],
     encoder: JsonNode,
     classes: Seq[String],
     unseenClasses: Seq[String],

@@ -34,6 +34,8 @@ private[firesteel] object Record {
 /** A batch of rows that Rust holds. Those of an iterator are valid until it is asked for the next. */
 private[firesteel] final class Records(val handle: Long, val width: Int) extends AutoCloseable {
 
+  def length: Int = CellsNative().length(handle)
+
   /** Copies of the rows. */
   def rows: Iterator[Record] = rows(0 until width)
 
@@ -48,6 +50,10 @@ private[firesteel] final class Records(val handle: Long, val width: Int) extends
 }
 
 private[firesteel] object Records {
+
+  /** The place of the first column that Rust has added to records. */
+  val Added: Int = 1 << 24
+
   private val MostRows = 1024
   private val MostBytes = 1 << 20
 
@@ -75,6 +81,22 @@ private[firesteel] object Records {
       count += 1
     }
     new Records(CellsNative().openRecords(out.take(), width), width)
+  }
+
+  /** Hands rows to Rust a batch at a time, and gives what `use` makes of each batch and its records. */
+  def beside[R, T](
+      rows: Iterator[R],
+      width: Int
+  )(record: R => Record)(use: (Seq[R], Records) => Seq[T]): Iterator[T] = {
+    val out = new Wire.Writer
+    Iterator.continually(rows).takeWhile(_.hasNext).flatMap { _ =>
+      val taken = Vector.newBuilder[R]
+      val picked = rows.map { row =>
+        taken += row
+        record(row)
+      }
+      Cleanup.using(next(picked, width, out))(records => use(taken.result(), records))
+    }
   }
 
   /** Closes each batch when the next is asked for, and the last when the task ends. */

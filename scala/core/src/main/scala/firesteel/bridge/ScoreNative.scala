@@ -13,6 +13,9 @@ private[firesteel] final class ScoreNative private () {
   /** For each row the prediction (NaN if there is none), logits and probabilities; each row's score; and a watch. */
   @native def score(model: Long, records: Long, windowed: Boolean): Array[Byte]
 
+  /** From the starts and the values of dense samples to a byte for each, which is 1 for an alarm. */
+  @native def alarms(model: Long, samples: Array[Byte]): Array[Byte]
+
   /** For each of these rows its reasons, each with its column's name, its value and its contribution. */
   @native def explain(model: Long, records: Long, windowed: Boolean, rows: Array[Int]): Array[Byte]
 

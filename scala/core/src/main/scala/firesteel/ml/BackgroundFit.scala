@@ -65,4 +65,7 @@ private[ml] object BackgroundFit {
 
   /** Where this thread's fit prints, if Python is to show it. */
   val output: DynamicVariable[Option[PrintStream]] = new DynamicVariable(None)
+
+  /** Where a call prints that does what a command does. */
+  def console: Option[PrintStream] = output.value.orElse(Some(Console.out))
 }

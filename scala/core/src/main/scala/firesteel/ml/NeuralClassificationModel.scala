@@ -1,13 +1,15 @@
 package firesteel.ml
 
+import scala.annotation.varargs
+
 import firesteel.Config
-import firesteel.train.StoredModel
+import firesteel.model.StoredModel
 import org.apache.spark.ml.classification.ProbabilisticClassificationModel
 import org.apache.spark.ml.linalg.{Vector, Vectors}
 import org.apache.spark.ml.param.ParamMap
 import org.apache.spark.ml.util.{DefaultParamsWritable, MLReadable, MLReader, MLWriter}
 import org.apache.spark.sql.types.StructType
-import org.apache.spark.sql.{DataFrame, Dataset, Row}
+import org.apache.spark.sql.{DataFrame, Dataset, Row, SparkSession}
 
 /** A trained classifier with its encoder. `prediction` is an index into [[classNames]].
   *
@@ -16,7 +18,7 @@ import org.apache.spark.sql.{DataFrame, Dataset, Row}
 final class NeuralClassificationModel private[ml] (
     override val uid: String,
     private[firesteel] val stored: StoredModel,
-    private[ml] val record: Option[Record]
+    private[ml] val record: Option[RunRecord]
 ) extends ProbabilisticClassificationModel[Vector, NeuralClassificationModel]
     with ClassificationParams
     with NeuralModel
@@ -52,6 +54,21 @@ final class NeuralClassificationModel private[ml] (
 
   /** For a row with a schema, such as one that a DataFrame gave. A model of text or of windows needs `transform`. */
   def predict(row: Row): Double = decided(score(row), checkedThresholds)
+
+  /** What the `calibrate` command does: sets the alarm threshold again from the benign rows of a file.
+    *
+    * @return the new model, which is also written to `outputDir`
+    */
+  @varargs def calibrateFiles(
+      spark: SparkSession,
+      path: String,
+      outputDir: String,
+      settings: String*
+  ): NeuralClassificationModel = {
+    val config = Config.resolve("", settings)
+    val model = copyValues(new NeuralClassificationModel(uid, calibrated(spark, path, outputDir, config), None))
+    config.training.maxFalseAlarmRate.fold(model)(model.set(model.maxFalseAlarmRate, _))
+  }
 
   override def transform(dataset: Dataset[_]): DataFrame = transformed(dataset)
 

@@ -28,6 +28,7 @@ final class NeuralClassifier(override val uid: String)
   def setConfigFile(value: String): NeuralClassifier = set(configFile, value).followSettings()
   def setOutputDir(value: String): NeuralClassifier = set(outputDir, value)
   def setResume(value: Boolean): NeuralClassifier = set(resume, value)
+  def setTuneMinutes(value: Double): NeuralClassifier = set(tuneMinutes, value)
   def setMaxFalseAlarmRate(value: Double): NeuralClassifier = set(maxFalseAlarmRate, value)
   override def setThresholds(value: Array[Double]): NeuralClassifier = set(thresholds, value)
   override def setFeaturesCol(value: String): NeuralClassifier = set(featuresCol, value)
@@ -60,6 +61,13 @@ final class NeuralClassifier(override val uid: String)
     * result folder. That is `outputDir`, or else one that is named after the model and the time.
     */
   def fitFiles(spark: SparkSession): NeuralClassificationModel = fitted(fitPaths(spark))
+
+  /** What the `novelty` command does: leaves each attack class with `leastRows` test rows out of training in turn.
+    *
+    * @return the result folder, which has `novelty.json`
+    */
+  def measureNovelty(spark: SparkSession, leastRows: Int): String =
+    NoveltyTrials(spark, ofFiles, leastRows, get(outputDir), BackgroundFit.console)
 
   override protected def train(dataset: Dataset[_]): NeuralClassificationModel = fit(dataset)
 

@@ -1,18 +1,19 @@
 package firesteel.ml
 
+import scala.annotation.varargs
 import scala.util.Try
 
-import firesteel.prepare.{Preparation, Start}
-import firesteel.read.Names
-import firesteel.train.{Progress, StoredModel}
-import firesteel.{Config, FiresteelException}
+import firesteel.model.{Hosts, StoredModel}
+import firesteel.prepare.Preparation
+import firesteel.read.{FrameTable, Names}
+import firesteel.{Config, FiresteelException, Progress}
 import org.apache.spark.ml.Model
-import org.apache.spark.ml.param.{BooleanParam, Param, ParamMap}
+import org.apache.spark.ml.param.{BooleanParam, DoubleParam, Param, ParamMap, ParamValidators}
 import org.apache.spark.sql.functions.{coalesce, col, lit}
 import org.apache.spark.sql.types.{BooleanType, StructType}
 import org.apache.spark.sql.{Column, Dataset, SparkSession}
 
-private[ml] final case class Fit(model: StoredModel, record: Record, config: Config)
+private[ml] final case class Fit(model: StoredModel, record: RunRecord, config: Config)
 
 /** The way from an estimator's Params to a config and a fit. */
 private[firesteel] trait NeuralEstimator extends NeuralParams {
@@ -24,11 +25,20 @@ private[firesteel] trait NeuralEstimator extends NeuralParams {
   final val resume: BooleanParam =
     new BooleanParam(this, "resume", "whether to go on from the checkpoints in outputDir")
 
+  final val tuneMinutes: DoubleParam =
+    new DoubleParam(
+      this,
+      "tuneMinutes",
+      "searches this long for the best model, as the command tune does",
+      ParamValidators.gt(0)
+    )
+
   setDefault(resume -> false)
 
   def getConfigFile: String = $(configFile)
   def getOutputDir: String = $(outputDir)
   def getResume: Boolean = $(resume)
+  def getTuneMinutes: Double = $(tuneMinutes)
 
   def fit(dataset: Dataset[_]): Model[_]
   def fitFiles(spark: SparkSession): Model[_]
@@ -37,33 +47,57 @@ private[firesteel] trait NeuralEstimator extends NeuralParams {
     followSettings().checked(dataset.schema)
     require(isSet(outputDir) || !getResume, "resume needs the outputDir of the run to go on with.")
     val (features, source) = inputs(dataset.schema)
-    val config = this.config(source :+ Config.setting("data_source.label_column", getLabelCol))
-    val columns = (features ++ Seq(getLabelCol) ++ config.dataSource.weightColumn).distinct.map(Names.column)
+    val label = labels(dataset.schema)
+    val config = this.config(source ++ label.map(Config.setting("data_source.label_column", _)))
+    val ofHosts =
+      if (config.dataSource.hosts.enabled)
+        Hosts.of(new FrameTable("the training data", dataset.toDF()).flat, config).columns.names
+      else Nil
+    val columns =
+      (features ++ ofHosts.filter(dataset.columns.contains) ++ label ++ config.dataSource.weightColumn).distinct
+        .map(Names.column)
     def rows(kept: Column) = dataset.where(kept).select(columns: _*)
     val heldOut = named(validationIndicatorCol).headOption.map(name => coalesce(col(name), lit(false)))
-    def prepare(start: Start) =
-      Preparation.fromFrames(rows(heldOut.fold(lit(true))(!_)), heldOut.map(rows), config, isSet(outputDir), start)
+    val prepare: Training.Prepare = (used, start) =>
+      Preparation.fromFrames(rows(heldOut.fold(lit(true))(!_)), heldOut.map(rows), used, isSet(outputDir), start)
     val out = BackgroundFit.output.value.orElse(Some(System.err).filter(_ => Progress.onTerminal))
-    val training = new Training(dataset.sparkSession.sparkContext, config, out)
+    val training = new Training(dataset.sparkSession.sparkContext, config, out, get(tuneMinutes))
     val (model, record) =
       if (isSet(outputDir)) training.withResults(get(outputDir), getResume)(prepare) else training.inMemory(prepare)
     Fit(model, record, config)
   }
 
+  /** What the `compare` command does: trains each of these types on the files of `data_source.train_path`.
+    *
+    * @return the result folder, which has a folder for each model
+    */
+  @varargs def compareFiles(spark: SparkSession, modelTypes: String*): String =
+    ModelComparison(spark, ofFiles, modelTypes, get(outputDir), getResume, BackgroundFit.console)
+
   private[ml] def fitPaths(spark: SparkSession): Fit = {
+    val config = ofFiles
+    val training = new Training(spark.sparkContext, config, BackgroundFit.console, get(tuneMinutes))
+    val (model, record) = training.withResults(get(outputDir), getResume)(Preparation.fromFiles(spark, _, _))
+    Fit(model, record, config)
+  }
+
+  private[ml] def ofFiles: Config = {
     require(
       !isSet(inputCols) && named(validationIndicatorCol).isEmpty,
       "inputCols and validationIndicatorCol are for DataFrames: set data_source.drop_columns and data_source.val_path."
     )
-    val source = overrides("data_source", "features_column" -> featuresCol, "text_columns" -> textCols)
-    val config = this.config(source)
-    val training = new Training(spark.sparkContext, config, BackgroundFit.output.value.orElse(Some(Console.out)))
-    val (model, record) = training.withResults(get(outputDir), getResume)(Preparation.fromFiles(spark, config, _))
-    Fit(model, record, config)
+    config(overrides("data_source", "features_column" -> featuresCol, "text_columns" -> textCols))
+  }
+
+  /** An anomaly model needs none, unless it is told of one. */
+  private def labels(schema: StructType): Seq[String] = named(labelCol).filter { name =>
+    task != Config.Task.Anomaly || isSet(labelCol) || name != "label" || schema.fieldNames.exists(
+      _.equalsIgnoreCase(name)
+    )
   }
 
   private[ml] def checked(schema: StructType): StructType = {
-    (inputs(schema)._1 ++ named(labelCol, weightCol)).foreach(Columns.field(schema, _))
+    (inputs(schema)._1 ++ labels(schema) ++ named(weightCol)).foreach(Columns.field(schema, _))
     named(validationIndicatorCol).map(Columns.field(schema, _)).foreach { field =>
       require(
         field.dataType == BooleanType,
@@ -125,10 +159,10 @@ private[firesteel] trait NeuralEstimator extends NeuralParams {
       "seed" -> seed
     ) ++ overrides("training", taskKeys: _*)
     val columns = overrides("data_source", "label_column" -> labelCol, "weight_column" -> weightCol)
-    val own = Seq(Config.setting("training.task", task)).filter(_ => task == Config.Task.Regression)
+    val own = Seq(Config.setting("training.task", task)).filter(_ => task != Config.Task.Classification)
     val general = Config.load(get(configFile), own ++ source ++ getSettings ++ training ++ columns)
     if (general.training.task != task) {
-      val other = if (general.predictsNumbers) "NeuralRegressor" else "NeuralClassifier"
+      val other = NeuralModel.Named(general.training.task)._1
       throw FiresteelException(s"training.task is ${general.training.task}: use $other, or leave that setting out")
     }
     val block = s"model_params.${general.training.modelType}"

@@ -1,26 +1,28 @@
 package firesteel.ml
 
+import scala.annotation.varargs
+import scala.collection.JavaConverters._
 import scala.util.Try
 
-import firesteel.prepare.Picker
+import firesteel.model.{Picker, StoredModel}
 import firesteel.read.Readers
 import firesteel.results.ResultFolder
-import firesteel.train.StoredModel
-import firesteel.{Config, FiresteelException, Storage}
+import firesteel.{Config, FiresteelException, Sessions, Storage}
 import org.apache.hadoop.fs.Path
 import org.apache.spark.SparkContext
 import org.apache.spark.broadcast.Broadcast
+import org.apache.spark.ml.Model
 import org.apache.spark.ml.linalg.SQLDataTypes.VectorType
 import org.apache.spark.ml.linalg.Vector
 import org.apache.spark.ml.util.{DefaultParamsReadable, Identifiable, MLReader, MLWriter}
-import org.apache.spark.sql.functions.col
-import org.apache.spark.sql.types.StructType
-import org.apache.spark.sql.{DataFrame, Dataset, Encoders, Row, SparkSession}
+import org.apache.spark.sql.catalyst.expressions.GenericRowWithSchema
+import org.apache.spark.sql.types.{ArrayType, DoubleType, StringType, StructField, StructType}
+import org.apache.spark.sql.{DataFrame, Dataset, Row, SparkSession}
 
-/** What both models do with their stored form: score rows, save and load. */
+/** What all models do with their stored form: score rows, test themselves, save and load. */
 private[firesteel] trait NeuralModel extends NeuralParams {
   private[firesteel] def stored: StoredModel
-  private[ml] def record: Option[Record]
+  private[ml] def record: Option[RunRecord]
 
   /** The values of `answerFields`. It goes to the executors. */
   private[ml] def answer: Score => Array[Any]
@@ -34,26 +36,79 @@ private[firesteel] trait NeuralModel extends NeuralParams {
   def exportTo(folder: String): Unit =
     ResultFolder.use(SparkSession.active.sparkContext, Some(folder), folder, resume = false)(stored.exportTo)
 
+  /** What the `evaluate` command does: tests the model on the labelled rows of a file, and writes a report.
+    *
+    * @param settings such as `"data_source.format=zeek"`
+    */
+  @varargs def evaluateFiles(
+      spark: SparkSession,
+      path: String,
+      outputDir: String,
+      settings: String*
+  ): NeuralEvaluation =
+    evaluated(spark, None, path, outputDir, Config.resolve("", settings))
+
+  /** The same, with an older model beside it on the same rows. */
+  @varargs def evaluateAgainst(
+      old: Model[_],
+      spark: SparkSession,
+      path: String,
+      outputDir: String,
+      settings: String*
+  ): NeuralEvaluation =
+    old match {
+      case own: NeuralModel => evaluated(spark, Some(own), path, outputDir, Config.resolve("", settings))
+      case _ => throw FiresteelException(s"$old is no model of Firesteel's: load the older one with firesteel.ml")
+    }
+
+  private[firesteel] def evaluated(
+      spark: SparkSession,
+      old: Option[NeuralModel],
+      path: String,
+      outputDir: String,
+      config: Config
+  ): NeuralEvaluation =
+    Evaluation(spark, stored, old.map(_.stored), path, outputDir, config, BackgroundFit.console)
+
+  private[firesteel] def calibrated(
+      spark: SparkSession,
+      path: String,
+      outputDir: String,
+      config: Config
+  ): StoredModel = {
+    val budget = Some(this).collect { case own: AlarmParams => Try(own.getMaxFalseAlarmRate).toOption }.flatten
+    Calibration(spark, stored, budget, path, outputDir, config, BackgroundFit.console)
+  }
+
+  /** For Python, whose rows reach the JVM as names and values. */
+  private[ml] def rowOf(names: java.util.List[String], values: java.util.List[Any]): Row = {
+    val own = values.asScala.toVector.map {
+      case items: java.util.List[_] => items.asScala.toVector
+      case other => other
+    }
+    val fields = names.asScala.zip(own).map {
+      case (name, _: Vector) => StructField(name, VectorType)
+      case (name, items: Seq[_]) if !stored.encoder.isRaw =>
+        StructField(name, ArrayType(if (items.exists(_.isInstanceOf[Vector])) VectorType else DoubleType))
+      case (name, _) => StructField(name, StringType)
+    }
+    new GenericRowWithSchema(own.toArray[Any], StructType(fields.toSeq))
+  }
+
   private def copyTo[M <: NeuralModel](other: M): M = copyValues(other)
 
-  private[ml] def recorded: Record =
+  private[ml] def recorded: RunRecord =
     record.getOrElse(throw FiresteelException("a loaded model has no training summary"))
 
   private[ml] def transformed(dataset: Dataset[_]): DataFrame = {
     val result = withOutputs(dataset.schema, Some(stored.classes))
-    val framed = stored.encoder.frame(dataset.toDF())
-    val names = framed.schema.fieldNames
-    val kept =
-      if (names.startsWith(dataset.columns)) dataset.columns.indices.toArray else dataset.columns.map(names.indexOf(_))
-    val outputs = outputFields(None).map(_.name.nonEmpty)
-    val model = broadcast(dataset.sparkSession.sparkContext)
-    val explains = $(explanationCol).nonEmpty
+    val wanted = outputFields(None).zipWithIndex.collect { case (field, place) if field.name.nonEmpty => place }.toArray
+    val (own, benign, explains) = (answer, stored.benign, $(explanationCol).nonEmpty)
     if (explains) stored.encoder.requireExplanations()
-    val score =
-      NeuralModel.scoring(model, Picker(stored.encoder, asTrained(framed.schema)), explains, kept, outputs, answer)
-    // mapPartitions drops the columns' metadata. They are picked by place, since a join can leave two with one name.
-    val scored = framed.mapPartitions(score)(Encoders.row(result)).toDF(result.indices.map(place => s"_$place"): _*)
-    scored.select(result.zipWithIndex.map { case (field, place) => col(s"_$place").as(field.name, field.metadata) }: _*)
+    val model = broadcast(dataset.sparkSession.sparkContext)
+    Scorer.transform(model, dataset.toDF(), result, asTrained, NeuralModel.explaining(explains, benign, own))(
+      NeuralModel.picking(own, wanted)
+    )
   }
 
   /** Saves the Params, and then the model beside them. */
@@ -87,8 +142,7 @@ private[firesteel] trait NeuralModel extends NeuralParams {
 
   private def score(row: Row, schema: StructType): Score = {
     val picker = Picker(stored.encoder, schema)
-    if (stored.encoder.window.isDefined && !picker.windowed)
-      throw FiresteelException("the model scores a row with those before it: call transform on all of them")
+    if (stored.encoder.window.isDefined && !picker.windowed) throw Picker.needsOthers
     val score = new Scorer(stored, picker).score(Iterator.single(row)).next()._2
     if (score.prediction.isNaN)
       throw FiresteelException("the row's values are too large for the model: scale them as in training")
@@ -103,11 +157,18 @@ private[firesteel] trait NeuralModel extends NeuralParams {
 
 private[firesteel] object NeuralModel {
 
-  /** The model of either task, with no Param set. */
-  def of(stored: StoredModel): NeuralModel = {
-    val uid = Identifiable.randomUID("neural")
-    if (stored.task == Config.Task.Regression) new NeuralRegressionModel(uid, stored, None)
-    else new NeuralClassificationModel(uid, stored, None)
+  /** For each task, the names of its estimator and of its model. */
+  private[ml] val Named: Map[String, (String, String)] = Map(
+    Config.Task.Classification -> ("NeuralClassifier" -> "NeuralClassificationModel"),
+    Config.Task.Regression -> ("NeuralRegressor" -> "NeuralRegressionModel"),
+    Config.Task.Anomaly -> ("NeuralAnomalyDetector" -> "NeuralAnomalyModel")
+  )
+
+  /** The model of any task. */
+  def load(path: String): NeuralModel = StoredModel.load(path, new Storage(Sessions.hadoopConf)).task match {
+    case Config.Task.Regression => NeuralRegressionModel.load(path)
+    case Config.Task.Anomaly => NeuralAnomalyModel.load(path)
+    case _ => NeuralClassificationModel.load(path)
   }
 
   /** Reads what `save` wrote, or the result folder of a run.
@@ -119,45 +180,27 @@ private[firesteel] object NeuralModel {
       override def load(path: String): M = {
         val storage = new Storage(sparkSession.sparkContext.hadoopConfiguration)
         val stored = StoredModel.load(path, storage)
-        if (stored.task != task) {
-          val other = if (task == Config.Task.Regression) "NeuralClassificationModel" else "NeuralRegressionModel"
-          throw FiresteelException(s"the model in $path is for ${stored.task}: load it with $other")
-        }
+        if (stored.task != task)
+          throw FiresteelException(s"the model in $path is for ${stored.task}: load it with ${Named(stored.task)._2}")
         if (storage.exists(new Path(storage.qualified(path), "metadata"))) {
           val params = new DefaultParamsReadable[M] {}.read.session(sparkSession).load(path)
           params.copyTo(make(params.uid, stored))
         } else {
           val model = make(Identifiable.randomUID("neural"), stored)
           // The settings of the run, unless the folder is the model's alone, or a later release wrote them.
-          val saved = Try(Config.fromBytes(storage.read(new Path(storage.qualified(path), "config.yaml")), Nil))
+          val saved = Try(stored.savedConfig(storage)).toOption.flatten
           saved.foreach(config => model.setDefaults(model.valuesIn(config).toSeq))
           model.set(model.modelType, stored.modelType)
         }
       }
     }
 
-  /** @param kept the places of the input's own columns
-    * @param outputs which of the answer's values and the explanation are wanted
-    */
-  private def scoring(
-      model: Broadcast[StoredModel],
-      picker: Picker,
-      explains: Boolean,
-      kept: Array[Int],
-      outputs: Seq[Boolean],
-      answer: Score => Array[Any]
-  ): Iterator[Row] => Iterator[Row] = { rows =>
-    val (benign, wanted) = (model.value.benign, outputs.indices.filter(outputs).toArray)
-    val scorer =
-      new Scorer(model.value, picker, None, score => explains && !benign.exists(_.toDouble == answer(score).last))
-    scorer.score(rows).map { case (row, score) =>
-      val values = new Array[Any](kept.length + wanted.length)
-      kept.indices.foreach(place => values(place) = row.get(kept(place)))
-      if (!score.prediction.isNaN) {
-        val all = answer(score) :+ score.reasons.orNull
-        wanted.indices.foreach(place => values(kept.length + place) = all(wanted(place)))
-      }
-      Row.fromSeq(values.toSeq)
-    }
+  // These go to the executors, and so must not hold a model.
+  private def explaining(explains: Boolean, benign: Seq[Int], answer: Score => Array[Any]): Score => Boolean =
+    score => explains && !benign.exists(_.toDouble == answer(score).last)
+
+  private def picking(answer: Score => Array[Any], wanted: Array[Int]): Score => Array[Any] = { score =>
+    val all = answer(score) :+ score.reasons.orNull
+    wanted.map(all(_))
   }
 }

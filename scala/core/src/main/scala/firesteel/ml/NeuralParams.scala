@@ -7,7 +7,7 @@ import org.apache.spark.ml.param._
 import org.apache.spark.ml.param.shared._
 import org.apache.spark.sql.types.{DoubleType, StructField, StructType}
 
-/** The Params that both estimators and their models have. Each stands for a key of docs/config.md, and has its default. */
+/** The Params that all estimators and their models have. Each stands for a key of docs/config.md, and has its default. */
 private[ml] trait NeuralParams
     extends HasFeaturesCol
     with HasInputCols
@@ -107,7 +107,7 @@ private[ml] trait NeuralParams
     }
 }
 
-private[ml] trait ClassificationParams extends NeuralParams with HasRawPredictionCol with HasProbabilityCol {
+private[ml] trait AlarmParams extends NeuralParams {
   final val maxFalseAlarmRate: DoubleParam = new DoubleParam(
     this,
     "maxFalseAlarmRate",
@@ -117,22 +117,41 @@ private[ml] trait ClassificationParams extends NeuralParams with HasRawPredictio
 
   final def getMaxFalseAlarmRate: Double = inEffect(maxFalseAlarmRate)
 
-  private[ml] def task: String = Config.Task.Classification
   private[ml] def taskKeys: Seq[(String, Param[_])] = Seq("max_false_alarm_rate" -> maxFalseAlarmRate)
 
   private[ml] def taskValues(training: Config.Training): Seq[ParamPair[_]] =
     training.maxFalseAlarmRate.map(maxFalseAlarmRate -> _).toSeq
 
+  private[ml] def predictionField(classes: Option[Seq[String]]): StructField = {
+    val label = StructField($(predictionCol), DoubleType)
+    classes.fold(label)(names =>
+      label.copy(metadata = NominalAttribute.defaultAttr.withValues(names.toArray).toMetadata())
+    )
+  }
+}
+
+private[ml] trait ClassificationParams extends AlarmParams with HasRawPredictionCol with HasProbabilityCol {
+  private[ml] def task: String = Config.Task.Classification
+
   private[ml] def answerFields(classes: Option[Seq[String]]): Seq[StructField] = {
     def vector(name: String) = classes.filter(_ => name.nonEmpty).fold(StructField(name, VectorType)) { names =>
       new AttributeGroup(name, names.size).toStructField().copy(nullable = true)
     }
-    val label = StructField($(predictionCol), DoubleType)
-    val named = classes.fold(label)(names =>
-      label.copy(metadata = NominalAttribute.defaultAttr.withValues(names.toArray).toMetadata())
-    )
-    Seq(vector($(rawPredictionCol)), vector($(probabilityCol)), named)
+    Seq(vector($(rawPredictionCol)), vector($(probabilityCol)), predictionField(classes))
   }
+}
+
+private[ml] trait AnomalyParams extends AlarmParams {
+  final val scoreCol: Param[String] = new Param(this, "scoreCol", "the column for how unusual a row is, from 0 to 1")
+
+  setDefault(scoreCol -> "score")
+
+  final def getScoreCol: String = $(scoreCol)
+
+  private[ml] def task: String = Config.Task.Anomaly
+
+  private[ml] def answerFields(classes: Option[Seq[String]]): Seq[StructField] =
+    Seq(StructField($(scoreCol), DoubleType), predictionField(classes))
 }
 
 private[ml] trait RegressionParams extends NeuralParams {

@@ -1,7 +1,7 @@
 package firesteel.ml
 
 import firesteel.Config
-import firesteel.train.StoredModel
+import firesteel.model.StoredModel
 import org.apache.spark.ml.linalg.Vector
 import org.apache.spark.ml.param.ParamMap
 import org.apache.spark.ml.regression.RegressionModel
@@ -16,7 +16,7 @@ import org.apache.spark.sql.{DataFrame, Dataset, Row}
 final class NeuralRegressionModel private[ml] (
     override val uid: String,
     private[firesteel] val stored: StoredModel,
-    private[ml] val record: Option[Record]
+    private[ml] val record: Option[RunRecord]
 ) extends RegressionModel[Vector, NeuralRegressionModel]
     with RegressionParams
     with NeuralModel

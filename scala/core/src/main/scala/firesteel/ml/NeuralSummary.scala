@@ -6,7 +6,7 @@ import firesteel.Json
 import firesteel.bridge.Native
 
 /** How a fit went. Each array has an entry an epoch. */
-sealed abstract class NeuralSummary private[ml] (record: Record) extends Serializable {
+sealed abstract class NeuralSummary private[ml] (record: RunRecord) extends Serializable {
 
   /** The weighted training loss, with dropout. */
   def objectiveHistory: Array[Double] = record.outcome.series("train_loss")
@@ -45,13 +45,20 @@ sealed abstract class NeuralSummary private[ml] (record: Record) extends Seriali
 }
 
 /** How the fit of a classifier went. */
-final class NeuralTrainingSummary private[ml] (record: Record) extends NeuralSummary(record) {
+final class NeuralTrainingSummary private[ml] (record: RunRecord) extends NeuralSummary(record) {
   def trainAccuracies: Array[Double] = record.outcome.series("train_accuracy")
   def validationAccuracies: Array[Double] = record.outcome.series("val_accuracy")
 }
 
 /** How the fit of a regressor went. Its losses are those of the scaled labels, and these errors in the label's units. */
-final class NeuralRegressionSummary private[ml] (record: Record) extends NeuralSummary(record) {
+final class NeuralRegressionSummary private[ml] (record: RunRecord) extends NeuralSummary(record) {
   def validationRmses: Array[Double] = record.outcome.series("val_rmse")
   def validationMaes: Array[Double] = record.outcome.series("val_mae")
+}
+
+/** How the fit of an anomaly detector went. */
+final class NeuralAnomalySummary private[ml] (record: RunRecord) extends NeuralSummary(record) {
+
+  /** The mean squared error with which it gives the validation rows back. */
+  def validationErrors: Array[Double] = record.outcome.series("val_error")
 }

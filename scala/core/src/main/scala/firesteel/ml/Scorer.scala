@@ -2,14 +2,12 @@ package firesteel.ml
 
 import java.util.Arrays
 
-import scala.collection.mutable
-
-import firesteel.Cleanup
 import firesteel.bridge.{Records, ScoreNative, Wire}
-import firesteel.prepare.{Picker, Watch}
-import firesteel.train.StoredModel
-import org.apache.spark.sql.Row
-import org.apache.spark.sql.types.DataType
+import firesteel.model.{Picker, StoredModel, Watch}
+import org.apache.spark.broadcast.Broadcast
+import org.apache.spark.sql.functions.col
+import org.apache.spark.sql.types.{DataType, StructType}
+import org.apache.spark.sql.{DataFrame, Encoders, Row}
 
 /** @param prediction the class's index or the number, or NaN if the row is malformed or gives no finite outputs
   * @param logits empty from a regressor, as are the probabilities
@@ -41,19 +39,10 @@ private[firesteel] final class Scorer(
   private val classes = model.classes.size
 
   /** Reads ahead by one batch. Each row keeps its place and gets its score. */
-  def score(rows: Iterator[Row]): Iterator[(Row, Score)] = {
-    val out = new Wire.Writer
-    Iterator.continually(rows).takeWhile(_.hasNext).flatMap { _ =>
-      val taken = mutable.ArrayBuffer.empty[Row]
-      val picked = rows.map { row =>
-        taken += row
-        picker.record(row)
-      }
-      val scores =
-        Cleanup.using(Records.next(picked, picker.width, out))(some => model.using(scored(_, some, taken.toSeq)))
-      taken.iterator.zip(scores.iterator)
-    }
-  }
+  def score(rows: Iterator[Row]): Iterator[(Row, Score)] =
+    Records.beside(rows, picker.width)(picker.record)((taken, records) =>
+      taken.zip(model.using(scored(_, records, taken)))
+    )
 
   private def scored(handle: Long, records: Records, rows: Seq[Row]): Array[Score] = {
     val in = new Wire.Reader(ScoreNative().score(handle, records.handle, picker.windowed))
@@ -76,5 +65,47 @@ private[firesteel] final class Scorer(
       chosen.foreach(row => scores(row) = scores(row).copy(reasons = Some(reasons())))
     }
     scores
+  }
+}
+
+private[firesteel] object Scorer {
+
+  /** Adds a struct of the `prediction` and the `score`, which is null for a row that cannot be scored. */
+  def added(model: StoredModel, rows: DataFrame, name: String): DataFrame = {
+    val result = rows.schema.add(name, "struct<prediction: double, score: double>")
+    transform(rows.sparkSession.sparkContext.broadcast(model), rows, result, identity, _ => false) { score =>
+      Array(Row(score.prediction, score.attack))
+    }
+  }
+
+  /** @param result the columns of `rows`, and then those of `values`
+    * @param named gives a schema the names that the model knows
+    */
+  def transform(
+      model: Broadcast[StoredModel],
+      rows: DataFrame,
+      result: StructType,
+      named: StructType => StructType,
+      explains: Score => Boolean
+  )(
+      values: Score => Array[Any]
+  ): DataFrame = {
+    val framed = model.value.encoder.frame(rows)
+    val (names, picker) = (framed.schema.fieldNames, Picker(model.value.encoder, named(framed.schema)))
+    val kept = if (names.startsWith(rows.columns)) rows.columns.indices.toArray else rows.columns.map(names.indexOf(_))
+    val width = result.size
+    val scored = framed.mapPartitions { some =>
+      new Scorer(model.value, picker, None, explains).score(some).map { case (row, score) =>
+        val all = new Array[Any](width)
+        kept.indices.foreach(place => all(place) = row.get(kept(place)))
+        val own = if (score.prediction.isNaN) Array.empty[Any] else values(score)
+        own.indices.foreach(place => all(kept.length + place) = own(place))
+        Row.fromSeq(all.toSeq)
+      }
+    }(Encoders.row(result))
+    // mapPartitions drops the columns' metadata. They are picked by place, since a join can leave two with one name.
+    scored
+      .toDF(result.indices.map(place => s"_$place"): _*)
+      .select(result.zipWithIndex.map { case (field, place) => col(s"_$place").as(field.name, field.metadata) }: _*)
   }
 }

@@ -2,8 +2,11 @@ package firesteel.prepare
 
 import com.fasterxml.jackson.databind.JsonNode
 import firesteel.bridge.Record
+import firesteel.fit.Alone
+import firesteel.model.{Classes, Encoder}
 import firesteel.read.Names
-import firesteel.{FiresteelException, Json}
+import firesteel.split.{Part, Source}
+import firesteel.{Counts, FiresteelException, Json}
 
 /** What became of every row and every column. Making one refuses inputs that do not fit the encoder. */
 private[prepare] final class Account(
@@ -13,25 +16,31 @@ private[prepare] final class Account(
     weights: Array[Float],
     leftOut: Seq[(String, String)],
     earlier: Seq[String],
-    alone: Seq[Alone]
+    alone: Seq[Alone],
+    withheld: Set[String]
 ) {
   private val isRaw = sources.head.reading.rawColumns > 0
   private val trains = sources.head.part == Part.Train
 
-  /** Rows by split and class; the class -1 is left out. */
-  private val rows = Source.summed(sources.iterator.flatMap(_.counts).map { case ((part, label), count) =>
-    (part, classes.code(label)) -> count
+  private val findsAnomalies = sources.head.reading.findsAnomalies
+
+  /** -1 for a class that is too small, and -2 for one that serves only for the test. */
+  private def code(part: Int, label: String) = if (part != Part.Test && withheld(label)) -2 else classes.code(label)
+
+  /** Rows by split and class. */
+  private val rows = Counts.summed(sources.iterator.flatMap(_.counts).map { case ((part, label), count) =>
+    (part, code(part, label)) -> count
   })
 
   /** Rows of a split that `source` gives to the model. */
   def used(source: Source, part: Int): Long =
-    source.counts.iterator.collect { case ((`part`, label), count) if classes.code(label) >= 0 => count }.sum
+    source.counts.iterator.collect { case ((`part`, label), count) if code(part, label) >= 0 => count }.sum
 
   /** For each of the encoder's raw columns, its place in the batches of `source`. */
   def places(source: Source): Array[Int] =
     if (!isRaw) Array.empty
     else {
-      val _ = source.table.index.all(encoder.names, Source.MissingFeature)
+      val _ = source.table.index.all(encoder.names, Encoder.MissingFeature)
       val place = source.reading.columns.zipWithIndex.toMap
       encoder.names.map(place).toArray
     }
@@ -39,7 +48,9 @@ private[prepare] final class Account(
   private val notices: Seq[String] = {
     sources.find(source => used(source, source.part) == 0).foreach { source =>
       throw FiresteelException(
-        s"every row of ${source.table.name} is of a class below data_source.min_class_size: lower it"
+        if (findsAnomalies)
+          s"${source.table.name} has no benign row: name the harmless class in data_source.benign_label"
+        else s"every row of ${source.table.name} is of a class below data_source.min_class_size: lower it"
       )
     }
     sources.flatMap(_.table.notices) ++ earlier ++ sources.flatMap(ofRows) ++ sources.flatMap(
@@ -52,7 +63,8 @@ private[prepare] final class Account(
       Json.obj("split" -> Part.Names(part), "cause" -> cause, "rows" -> rows)
     val counts = Part.Names.indices.flatMap { part =>
       val faults = sources.filter(_.part == part).flatMap(_.tally.faults.toSeq.sorted)
-      val all = ("used" -> total(part)) +: faults :+ ("class below min_class_size" -> rows.getOrElse((part, -1), 0L))
+      val all = ("used" -> total(part)) +: faults :+ ("class below min_class_size" -> rows.getOrElse((part, -1), 0L)) :+
+        ("of a class that does not train" -> rows.getOrElse((part, -2), 0L))
       all.collect { case (cause, size) if size > 0 => count(part, cause, size) }
     }
     val samples = for {
@@ -118,7 +130,7 @@ private[prepare] final class Account(
   }
 
   private def ofClasses: Seq[String] = {
-    val labels = Source.summed(sources.iterator.flatMap(_.tally.labels))
+    val labels = Counts.summed(sources.iterator.flatMap(_.tally.labels))
     val merged = Classes.spellings(labels).filter(_.size > 1).sortBy(_.head).map { same =>
       s"The labels ${Names.some(same.map(label => s"'$label'"))} are read as one class."
     }
@@ -133,6 +145,9 @@ private[prepare] final class Account(
       Seq(
         s"Training has no rows of ${Names.some(classes.unseen)}; their ${Names.count(unseenRows, "row")} count as errors."
       )
-        .filter(_ => classes.unseen.nonEmpty)
+        .filter(_ => classes.unseen.nonEmpty && !findsAnomalies) ++
+      Seq(
+        s"Only benign rows train. Those of ${Names.some(withheld.toSeq.sorted)} count as attacks; if some are harmless, name them in data_source.benign_label."
+      ).filter(_ => findsAnomalies && withheld.nonEmpty)
   }
 }

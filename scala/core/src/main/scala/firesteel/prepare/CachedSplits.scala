@@ -2,7 +2,9 @@ package firesteel.prepare
 
 import com.fasterxml.jackson.databind.JsonNode
 import firesteel.Config
+import firesteel.model.{Classes, Encoder, Features, Sample, Samples, TextFeatures}
 import firesteel.read.Cells
+import firesteel.split.{Batch, Part, Slice, Source}
 import org.apache.spark.rdd.RDD
 import org.apache.spark.sql.types.{FloatType, IntegerType, StringType, StructType}
 import org.apache.spark.sql.{DataFrame, Row, SparkSession}
@@ -32,7 +34,8 @@ private[prepare] final class CachedSplits(
     weights,
     decisions.toSeq.flatMap(_.leftOut),
     notices,
-    decisions.toSeq.flatMap(_.alone)
+    decisions.toSeq.flatMap(_.alone),
+    withheld.toSet
   )
 
   val classes: Seq[String] = known.names
@@ -58,9 +61,27 @@ private[prepare] final class CachedSplits(
         }
       }
 
-  override def values: Long = if (sources.head.reading.cells.firstRules) 0 else sources.map(_.tally.values).sum
+  override def values: Long = if (packsShards) sources.map(_.tally.values).sum else 0
 
-  override def overlap: Int = encoder.window.filterNot(_ => decisions.exists(_.firstRules)).fold(1)(_.length)
+  override def overlap: Int = encoder.window.filter(_ => packsShards).fold(1)(_.length)
+
+  private def packsShards = sources.head.reading.conventions.packsShards
+
+  override def stamped(): Option[Stamped] =
+    if (benign.isEmpty || sources.head.reading.stamp.isEmpty || !sources.exists(account.used(_, Part.Test) > 0)) None
+    else {
+      val (labels, quiet) = (known, benign.toSet)
+      val parts = sources.map { source =>
+        val pack = packer(source)
+        source.bySplit(Part.Names.indices).map(Stamped.rows(_, pack, labels.code, quiet))
+      }
+      val isSample = sources.head.reading.splitKey.forall(_.times.isEmpty)
+      val inTest =
+        sources.flatMap(_.counts).collect { case ((Part.Test, label), count) if quiet(known.code(label)) => count }.sum
+      val isHeldOut = account.used(sources.head, Part.Test) > 0
+      val inInput = sources.head.tally.labels.collect { case (label, count) if quiet(known.code(label)) => count }.sum
+      Stamped(spark.sparkContext.union(parts), (inTest, if (isSample && isHeldOut) inInput else inTest))
+    }
 
   def report(): JsonNode = account.json
 
@@ -91,7 +112,7 @@ private[prepare] final class CachedSplits(
 
   private def packer(source: Source): Batch => Samples = {
     val (coder, places, width) = (encoder, account.places(source), source.reading.columns.size)
-    coder.samples(_, places, width)
+    _.samples(coder, places, width)
   }
 
   private def labeller(use: Int): (Slice, Samples) => Iterator[Sample] = {

@@ -2,14 +2,17 @@ package firesteel.prepare
 
 import com.fasterxml.jackson.databind.JsonNode
 import firesteel.bridge.Message
+import firesteel.fit.Alone
+import firesteel.model.{Conventions, StoredModel}
 import firesteel.{FiresteelException, Json}
 
 /** What a run decided about its rows. Its checkpoints carry this, so a resumed run fits nothing again.
   *
-  * @param firstRules see [[Start]]
+  * @param firstRules whether it went by the first release's [[Conventions]]
   * @param columns the features as they were read, those that the encoder then left out among them
   * @param leftOut each of those with the reason
   * @param copiesBy under `data_source.split=distinct`, the columns in which copies agree
+  * @param inherits whether the encoder is that of `training.init_from`, since the rows would have given another
   */
 private[firesteel] final case class Decisions(
     formatVersion: Int,
@@ -21,11 +24,11 @@ private[firesteel] final case class Decisions(
     leftOut: Seq[(String, String)],
     notices: Seq[String],
     alone: Seq[Alone],
-    copiesBy: Seq[String]
-) extends Message
-
-/** The share of the errors of guessing that a column avoids by itself, or without one the order of the rows. */
-private[firesteel] final case class Alone(column: Option[String], skill: Double)
+    copiesBy: Seq[String],
+    inherits: Boolean
+) extends Message {
+  def conventions: Conventions = Conventions.of(firstRules)
+}
 
 private[firesteel] object Decisions {
   val Version: Int = 1
@@ -36,7 +39,7 @@ private[firesteel] object Decisions {
     if (tree.path("format_version").asInt > Version)
       throw refuse("is of a later release of Firesteel: use that release")
     // The first files lack these.
-    val whole = Json.obj(Seq("alone" -> Nil, "copies_by" -> Nil) ++ Json.fields(tree): _*)
+    val whole = Json.obj(Seq("alone" -> Nil, "copies_by" -> Nil, "inherits" -> false) ++ Json.fields(tree): _*)
     scala.util.Try(Json.as[Decisions](whole)).getOrElse {
       throw refuse("is damaged: copy it again, or start anew in another --output_dir")
     }
@@ -45,18 +48,16 @@ private[firesteel] object Decisions {
 
 /** Where a preparation starts from.
   *
-  * @param firstRules Checkpoints of format 1 carry no decisions, so their run must read, split and fit as it did then.
-  *   So must a run that starts from the weights of such a run, which fit no other encoder.
   * @param withheld a class whose rows serve only for the test
-  * @param inherited the raw columns of the model in `training.init_from`
+  * @param base the model in `training.init_from`
   */
 private[firesteel] final case class Start(
     saved: Option[Decisions],
-    firstRules: Boolean,
+    conventions: Conventions,
     withheld: Option[String] = None,
-    inherited: Seq[String] = Nil
+    base: Option[StoredModel] = None
 )
 
 private[firesteel] object Start {
-  val Fresh: Start = Start(None, firstRules = false)
+  val Fresh: Start = Start(None, Conventions.Current)
 }

@@ -1,14 +1,8 @@
 package firesteel.prepare
 
 import com.fasterxml.jackson.databind.JsonNode
+import firesteel.model.{Encoder, Sample}
 import org.apache.spark.rdd.RDD
-
-/** One row for the shards. Dense: `values` is `[steps, Encoder.columns]` and `indices` is null. Sparse (one step of a
-  * wide vector, under the identity encoder): `indices` ascend.
-  *
-  * @param label a class's index, or under regression the bits of a `Float`
-  */
-private[firesteel] final case class Sample(values: Array[Float], indices: Array[Int], label: Int, weight: Float)
 
 /** Labelled rows that have been read, checked and counted. They stay cached until `close`. */
 private[firesteel] trait Prepared extends AutoCloseable {
@@ -37,6 +31,9 @@ private[firesteel] trait Prepared extends AutoCloseable {
   /** Among `classes` and `unseenClasses`. */
   def benign: Seq[Int]
 
+  /** The test rows with their times, where they have some and there are alarms to count. The caller closes them. */
+  def stamped(): Option[Stamped] = None
+
   /** What checkpoints carry. */
   def decisions: Option[Decisions]
 
@@ -44,13 +41,4 @@ private[firesteel] trait Prepared extends AutoCloseable {
     * out (`split`, `cause`, `row`), `classes` and `columns`.
     */
   def report(): JsonNode
-}
-
-/** The class that `training.novelty` adds. */
-private[firesteel] object Unknown {
-
-  /** It has the second name where a real class has the first. */
-  val Names: Seq[String] = Seq("unknown", "unknown (novel)")
-
-  def among(classes: Seq[String]): Option[Int] = Names.reverse.map(classes.map(Classes.key).indexOf(_)).find(_ >= 0)
 }

@@ -8,13 +8,10 @@ import firesteel.bridge.CellsNative
 /** The rules by which rust/cells reads a run's values.
   *
   * @param missingValues `data_source.missing_values`
-  * @param firstRules read as the first release did
   */
-private[firesteel] final class Cells(val missingValues: Seq[String], val firstRules: Boolean = false)
+private[firesteel] final class Cells(val missingValues: Seq[String], val version: Int = Cells.Version)
     extends Serializable {
   private val declared = Json.array(missingValues).toString
-
-  def version: Int = if (firstRules) 1 else Cells.Version
 
   /** Folded, and in order. */
   def missingWords: Seq[String] = Json.strings(Json.parse(CellsNative().missingWords(declared)))

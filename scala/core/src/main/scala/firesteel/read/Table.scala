@@ -1,5 +1,6 @@
 package firesteel.read
 
+import com.fasterxml.jackson.databind.annotation.JsonDeserialize
 import firesteel.bridge.{Record, Records}
 import org.apache.spark.rdd.RDD
 import org.apache.spark.sql.types.StructType
@@ -13,7 +14,7 @@ import org.apache.spark.sql.{DataFrame, Row}
 private[firesteel] final case class Expected(
     columns: Seq[String] = Nil,
     optional: Seq[String] = Nil,
-    width: Option[Int] = None
+    @JsonDeserialize(contentAs = classOf[java.lang.Integer]) width: Option[Int] = None
 )
 
 /** An input with named columns. */

@@ -8,7 +8,7 @@ import java.util.Locale
 import scala.util.Try
 
 import firesteel.FiresteelException
-import firesteel.bridge.CellsNative
+import firesteel.bridge.{CellsNative, Records}
 import org.apache.spark.sql.api.java.UDF1
 
 /** Gives a number as it is, and a time as seconds; null for anything else.
@@ -38,6 +38,14 @@ private[firesteel] final class TimeReader(val pattern: Option[String], key: Stri
     case other if pattern.isEmpty => Some(CellsNative().time(other.toString))
     case other => Try(parse(other.toString.trim)).toOption
   }).filterNot(_.isNaN).map(Double.box).orNull
+
+  /** Each record's time in this column, or NaN. */
+  def of(records: Records, column: Int): Array[Double] =
+    if (pattern.isEmpty) CellsNative().times(records.handle, column)
+    else {
+      def read(value: Any) = Option(call(value)).map(_.doubleValue).orElse(Cells.parse(s"$value"))
+      records.rows(Seq(column)).map(row => read(row.value(0)).getOrElse(Double.NaN)).toArray
+    }
 
   private def seconds(time: Instant): Double = time.getEpochSecond + time.getNano / 1e9
 

@@ -27,6 +27,9 @@ private[firesteel] object ResultFolder {
   private val Marker = ".unfinished"
   private val Stamp = DateTimeFormatter.ofPattern("yyyyMMdd_HHmmss")
 
+  /** The state of a search. */
+  val Trials: String = "checkpoints/trials.json"
+
   /** The command that started this run, without `--output_dir` and `--resume`. The ML classes have none. */
   val command: DynamicVariable[Option[String]] = new DynamicVariable(None)
 
@@ -121,7 +124,7 @@ private[firesteel] object ResultFolder {
   }
 
   private def holdsCheckpoints(path: Path, storage: Storage): Boolean =
-    (path +: storage.list(path).filter(storage.isFolder)).exists(folder =>
+    storage.exists(new Path(path, Trials)) || (path +: storage.list(path).filter(storage.isFolder)).exists(folder =>
       new Checkpoints(new Path(folder, "checkpoints").toString, storage).names().nonEmpty
     )
 

@@ -2,40 +2,60 @@ package firesteel.results
 
 import java.nio.charset.StandardCharsets.UTF_8
 
+import scala.util.Try
+
 import com.fasterxml.jackson.databind.JsonNode
 import firesteel.bridge.{Context, Native, Outcome, Sink}
-import firesteel.tracking.Tracker
-import firesteel.train.{Progress, Staged, Trained, Trainer}
-import firesteel.{Config, Json}
+import firesteel.model.StoredModel
+import firesteel.stage.Staged
+import firesteel.tracking.{PyFunc, Tracker}
+import firesteel.train.{Trained, Trainer}
+import firesteel.{Config, FiresteelException, Json, Progress}
 import org.apache.spark.SparkContext
 
 /** Makes the files of a result folder. The report that says "success" is written only once the model is safe. */
 private[firesteel] object Results {
 
-  /** Trains one model on staged rows. Its files go to the folder and to MLflow, where the run has these. */
-  def train(
-      trainer: Trainer,
-      data: Staged,
-      config: Config,
+  /** Writes a trained model and its report to the folder and to MLflow, where the run has these. */
+  def write(
+      trained: Trained,
+      used: Config,
+      told: Context,
       folder: Option[ResultFolder],
       log: Progress,
       tracker: Option[Tracker]
-  ): (Trained, Context) = {
-    val trained = trainer.fit(data, config, folder.map(_.checkpoints))
-    val used = config.overridden(trained.outcome.settings: _*)
-    val (sinks, told) = (folder.toSeq ++ tracker.toSeq: Seq[Sink], context(trainer, data, used, log))
+  ): Unit = {
+    val sinks: Seq[Sink] = folder.toSeq ++ tracker.toSeq
     if (sinks.nonEmpty) {
       val sink: Sink = (name, contents) => sinks.foreach(_.file(name, contents))
       describe(told, sink)
       trained.model.exportTo(sink)
+      // These are the user's own rows, so they stay on the user's own storage.
+      if (trained.rehearsal.nonEmpty) folder.foreach(_.file(StoredModel.Rehearsal, trained.rehearsal))
+      tracker.foreach(PyFunc.write(trained.model, _))
       val figures = report(trained.outcome, told, sink, log)
       tracker.foreach(_.conclude(used, trained.outcome.history, figures))
     }
-    (trained, told)
   }
 
-  def context(trainer: Trainer, data: Staged, config: Config, log: Progress): Context =
-    Context(config.yaml, data.report, log.warnings, log.timings, trainer.slots.ranks, data.data.unseenClasses)
+  /** What the report says besides the figures. */
+  def context(trainer: Trainer, data: Staged, model: StoredModel, config: Config): Context = {
+    val log = trainer.progress
+    // It is not worth a model.
+    val timeline = Try(data.stamped.map(_.timeline(model)))
+    timeline.failed.foreach(error =>
+      log.warn(s"the report lacks the alarms over time (${FiresteelException.describe(error)})")
+    )
+    Context(
+      config.yaml,
+      data.report,
+      log.warnings,
+      log.timings,
+      trainer.slots.ranks,
+      data.data.unseenClasses,
+      timeline.toOption.flatten
+    )
+  }
 
   def describe(context: Context, sink: Sink): Unit = {
     sink.file("config.yaml", context.configYaml.getBytes(UTF_8))
@@ -70,7 +90,7 @@ private[firesteel] object Results {
       declared <- config.activeStorage
       path <- config.dataSource.trainPath
       if config.dataSource.format.forall(!Set("jdbc", "table")(_))
-      scheme <- scala.util.Try(folder.storage.qualified(path).toUri.getScheme).toOption
+      scheme <- Try(folder.storage.qualified(path).toUri.getScheme).toOption
       if scheme != (if (declared == Config.ActiveStorage.Local) "file" else declared)
     } log.warn(
       s"active_storage is $declared, but data_source.train_path is on $scheme:, which is where it is read from"
@@ -86,6 +106,7 @@ private[firesteel] object Results {
     Headline("macro F1", "test_macro_f1", "/macro avg/f1-score"),
     Headline("detection rate", "test_detection_rate", "/model_info/detection_rate"),
     Headline("false alarm rate", "test_false_alarm_rate", "/model_info/false_alarm_rate"),
+    Headline("false alarms a day", "test_false_alarms_a_day", "/model_info/false_alarms_a_day"),
     Headline("best validation RMSE", "best_val_rmse", "/model_info/best_val_rmse"),
     Headline("test RMSE", "test_rmse", "/rmse"),
     Headline("MAE", "test_mae", "/mae"),

@@ -9,8 +9,7 @@ import scala.util.Try
 
 import com.fasterxml.jackson.databind.JsonNode
 import firesteel.bridge.Native
-import firesteel.train.Progress
-import firesteel.{Cleanup, Config, FiresteelException, Json, Storage}
+import firesteel.{Cleanup, Config, FiresteelException, Json, Progress, Storage}
 import org.apache.hadoop.fs.{FSDataOutputStream, Path}
 
 /** Progress that is also kept with the results: the log, and TensorBoard's events. */

@@ -5,7 +5,7 @@ import java.lang.Float.floatToRawIntBits
 import java.nio.{Buffer, ByteBuffer, ByteOrder}
 import java.util.Arrays
 
-import firesteel.prepare.Sample
+import firesteel.model.Sample
 
 /** A growing run of little-endian 32-bit numbers. */
 private[stage] final class Column {

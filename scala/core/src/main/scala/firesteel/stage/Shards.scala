@@ -5,8 +5,9 @@ import java.util.zip.CRC32
 
 import scala.collection.mutable.{ArrayBuffer, HashSet}
 
-import firesteel.prepare.{Prepared, Sample}
 import firesteel.Storage
+import firesteel.model.Sample
+import firesteel.prepare.Prepared
 import org.apache.hadoop.fs.Path
 import org.apache.spark.rdd.RDD
 import org.apache.spark.{Partitioner, SparkContext}

@@ -9,8 +9,7 @@ import scala.util.{DynamicVariable, Failure, Success, Try}
 
 import com.fasterxml.jackson.databind.JsonNode
 import firesteel.bridge.Sink
-import firesteel.train.Progress
-import firesteel.{Config, FiresteelException, Json, Sessions, Storage}
+import firesteel.{Config, FiresteelException, Json, Progress, Sessions, Storage}
 import org.apache.hadoop.fs.Path
 import org.apache.hadoop.util.ShutdownHookManager
 

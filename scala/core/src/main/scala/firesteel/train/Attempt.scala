@@ -4,7 +4,7 @@ import java.util.concurrent.atomic.{AtomicBoolean, AtomicInteger}
 import java.util.UUID
 import java.util.concurrent.{ConcurrentHashMap, LinkedBlockingQueue, TimeUnit}
 
-import firesteel.{Cleanup, ClusterException}
+import firesteel.{Cleanup, ClusterException, Progress}
 import org.apache.spark.SparkContext
 import org.apache.spark.scheduler._
 

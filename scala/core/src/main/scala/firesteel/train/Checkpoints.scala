@@ -1,6 +1,7 @@
 package firesteel.train
 
 import firesteel.Storage
+import firesteel.model.Conventions
 import firesteel.prepare.{Decisions, Start}
 import org.apache.hadoop.fs.Path
 
@@ -39,6 +40,6 @@ private[firesteel] object Checkpoints {
     val saved = used.map(new Path(_, DecisionsFile)).find(storage.exists).map { file =>
       Decisions.parse(storage.readText(file), Storage.show(file))
     }
-    Start(saved, saved.fold(used.nonEmpty)(_.firstRules))
+    Start(saved, saved.fold(Conventions.of(isFirst = used.nonEmpty))(_.conventions))
   }
 }

@@ -1,7 +1,7 @@
 package firesteel.train
 
 import firesteel.bridge.Native
-import firesteel.{Config, FiresteelException}
+import firesteel.{Config, FiresteelException, Progress}
 import org.apache.spark.{SparkConf, SparkContext}
 
 /** The bytes of rows that a rank may keep, with a warning where memory is short. */

@@ -14,6 +14,7 @@ import scala.util.control.NonFatal
 
 import com.fasterxml.jackson.databind.JsonNode
 import firesteel.bridge.{Host, Native, Outcome, Plan, TransientException}
+import firesteel.model.StoredModel
 import firesteel.stage.{Shard, ShardReader, Shards}
 import firesteel.{Cleanup, Config, FiresteelException, Json, Retries, Storage}
 import org.apache.spark.broadcast.Broadcast
@@ -37,7 +38,7 @@ private[train] object RankResult {
 private[train] final class RankTask(
     config: Config,
     plan: Broadcast[Plan],
-    weights: Broadcast[Option[Array[Byte]]],
+    initial: Broadcast[Option[Initial]],
     shards: Broadcast[Shards],
     attempt: Int,
     exchange: Exchange,
@@ -52,7 +53,7 @@ private[train] final class RankTask(
       val handle = native.openRank(config.json, SparkEnv.get.blockManager.blockManagerId.host)
       Cleanup.after {
         // Whatever can be slow comes before the meeting, after which the ranks must all connect at once.
-        val (shared, start, all) = (plan.value, weights.value.orNull, shards.value)
+        val (shared, start, all) = (plan.value, initial.value.map(_.weights).orNull, shards.value)
         val (deadline, address) = (config.network.startupSeconds.seconds.fromNow, native.rankAddress(handle))
         val ring = exchange.meet(task.partitionId(), all.ranks, address, deadline, () => task.isInterrupted())
         // A shard goes with its rank and not with its task, so the sums are the same wherever the tasks run.
@@ -77,7 +78,9 @@ private[train] final class RankTask(
     Cleanup.after(Native().runRank(handle, own.json, start, host))(host.forwardLog())
     def text(name: String) = new String(host.files(name), UTF_8)
     def model = new StoredModel(text("model.json"), host.files("weights.safetensors"))
-    val trained = if (own.rank == 0) Some(Trained(model, Outcome.parse(text("outcome.json")))) else None
+    val trained =
+      if (own.rank == 0) Some(Trained(model, Outcome.parse(text("outcome.json")), host.files(StoredModel.Rehearsal)))
+      else None
     RankResult.Done(trained, Native().heldBytes(peak = true))
   }
 
@@ -101,6 +104,7 @@ private[train] final class RankTask(
       reader.read(split, index)
     }
 
+    def rehearsal(): Array[Byte] = initial.value.fold(Array.emptyByteArray)(_.rehearsal)
     def checkpoints(): String = Json.array(RankTask.this.checkpoints.names()).toString
     def load(checkpoint: String): Array[Byte] = RankTask.this.checkpoints.load(checkpoint)
     def file(name: String, contents: Array[Byte]): Unit = files(name) = contents

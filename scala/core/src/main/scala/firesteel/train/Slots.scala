@@ -2,7 +2,7 @@ package firesteel.train
 
 import scala.concurrent.duration._
 
-import firesteel.{ClusterException, Config, FiresteelException}
+import firesteel.{ClusterException, Config, FiresteelException, Progress}
 import org.apache.spark.SparkContext
 
 /** The ranks of a job, and what each gets.

@@ -2,6 +2,7 @@ package firesteel.prepare
 
 import java.sql.DriverManager
 
+import firesteel.model.Encoder
 import firesteel.read.Readers
 import firesteel.{Config, FiresteelException, Json}
 import org.scalatest.funsuite.AnyFunSuite

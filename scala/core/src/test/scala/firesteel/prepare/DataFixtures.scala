@@ -6,6 +6,7 @@ import java.nio.file.{Files, Path}
 import scala.util.Random
 
 import com.fasterxml.jackson.databind.JsonNode
+import firesteel.model.Sample
 import firesteel.{Config, FiresteelException, Json, LocalSpark}
 import org.apache.spark.rdd.RDD
 

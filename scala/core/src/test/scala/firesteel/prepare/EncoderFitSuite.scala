@@ -2,7 +2,9 @@ package firesteel.prepare
 
 import scala.util.Random
 
+import firesteel.model.{Classes, Encoder}
 import firesteel.read.Readers
+import firesteel.split.InputOrder
 import firesteel.{Cleanup, Json}
 import org.apache.spark.sql.DataFrame
 import org.scalatest.funsuite.AnyFunSuite

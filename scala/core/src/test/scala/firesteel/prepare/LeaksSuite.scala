@@ -71,13 +71,6 @@ class LeaksSuite extends AnyFunSuite with DataFixtures {
     assert(scan.names.contains("dst_port") && scan.notices.contains("The column dst_port rises with the row's place"))
   }
 
-  test("a run that starts from a model takes the columns of that model") {
-    val path =
-      csv("a,b,n,label" +: (0 until 200).map(row => s"${random.nextInt(9)},${random.nextInt(9)},$row,c${row % 2}"))
-    val start = Start.Fresh.copy(inherited = Seq("a", "n"))
-    assert(outcome(Preparation.fromFiles(spark, config("train_path" -> path), start)).names == Seq("a", "n"))
-  }
-
   private val ordered = Seq[(String, Int => Any)]("time" -> (1700000000L + places(_)), "turn" -> (places(_) / 4))
   private def turns(rows: Seq[Loaded.Row]) = rows.map(_.values.last.get.toInt).toSet
 

@@ -1,5 +1,6 @@
 package firesteel.prepare
 
+import firesteel.model.Encoder
 import org.apache.spark.ml.feature.StringIndexerModel
 import org.apache.spark.ml.linalg.{Vector => MLVector, Vectors}
 import org.apache.spark.sql.DataFrame

@@ -2,6 +2,7 @@ package firesteel.prepare
 
 import scala.util.Random
 
+import firesteel.model.{Conventions, Encoder}
 import firesteel.read.Readers
 import firesteel.stage.Shards
 import firesteel.{Cleanup, Storage}
@@ -57,7 +58,7 @@ class WindowsSuite extends AnyFunSuite with DataFixtures {
       (shards.bySplit.flatten.flatMap(_.blocks).map(_.bytes.toDouble).sum, shards.fingerprint)
     }
     val eight = "window" -> (window._2 + ("length" -> 8))
-    val (shared, whole) = (staged(Start.Fresh, eight), staged(Start(None, firstRules = true), eight))
+    val (shared, whole) = (staged(Start.Fresh, eight), staged(Start(None, Conventions.First), eight))
     val ratio = shared._1 / staged(Start.Fresh, "drop_columns" -> Seq("host", "time"))._1
     info(s"$ratio times the bytes of no windows")
     assert(ratio <= 1.3 && whole._1 > 5 * shared._1)

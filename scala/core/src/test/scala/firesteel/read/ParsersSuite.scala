@@ -9,7 +9,8 @@ import java.util.zip.{CRC32, GZIPOutputStream, ZipEntry, ZipOutputStream}
 import scala.util.Random
 
 import firesteel.Cleanup
-import firesteel.prepare.{DataFixtures, Encoder, Loaded}
+import firesteel.model.Encoder
+import firesteel.prepare.{DataFixtures, Loaded}
 import org.apache.spark.ml.linalg.Vectors
 import org.scalatest.funsuite.AnyFunSuite
 

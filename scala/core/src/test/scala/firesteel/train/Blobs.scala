@@ -4,7 +4,8 @@ import scala.util.Random
 
 import com.fasterxml.jackson.databind.JsonNode
 import firesteel.Json
-import firesteel.prepare.{Decisions, Encoder, Prepared, Sample}
+import firesteel.model.{Encoder, Sample}
+import firesteel.prepare.{Decisions, Prepared}
 import org.apache.spark.SparkContext
 import org.apache.spark.rdd.RDD
 

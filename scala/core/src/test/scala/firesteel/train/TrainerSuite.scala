@@ -8,9 +8,10 @@ import scala.collection.JavaConverters._
 import scala.concurrent.duration.Duration
 
 import com.fasterxml.jackson.databind.JsonNode
-import firesteel.prepare.Sample
-import firesteel.read.Readers
-import firesteel.{Cleanup, Config, FiresteelException, Json, LocalSpark}
+import firesteel.ml.Training
+import firesteel.model.Sample
+import firesteel.read.{ReadProgress, Readers}
+import firesteel.{Cleanup, Config, FiresteelException, Json, LocalSpark, Progress}
 import org.apache.hadoop.fs.Path
 import org.apache.spark.rdd.RDD
 import org.scalatest.concurrent.Eventually
@@ -28,7 +29,7 @@ class TrainerSuite extends AnyFunSuite with LocalSpark {
   private def trainOn(rows: Int, seed: Int, checkpoints: Option[File], settings: Seq[String]): Trained =
     withTrainer(settings) { (trainer, config, _) =>
       trainer.fit(
-        trainer.stage(new Blobs(spark.sparkContext, rows, seed)),
+        Training.stage(trainer, new Blobs(spark.sparkContext, rows, seed)),
         config,
         checkpoints.map(f => new Path(f.toUri))
       )
@@ -83,7 +84,7 @@ class TrainerSuite extends AnyFunSuite with LocalSpark {
       }
       Cleanup.using(new Trainer(spark.sparkContext, config, progress, None)) { trainer =>
         val blobs = new Blobs(spark.sparkContext, 60000) { override val test: Option[RDD[Sample]] = None }
-        val data = trainer.stage(blobs)
+        val data = Training.stage(trainer, blobs)
         shard = files(temp).find(_.endsWith("train-0.arrows")).get
         assert(Files.size(shard) > (1 << 20))
         val run = trainer.fit(data, config, None)
@@ -232,7 +233,7 @@ class TrainerSuite extends AnyFunSuite with LocalSpark {
           override val train: RDD[Sample] = flipped(40000, 1)
           override val validation: RDD[Sample] = flipped(4000, 2)
         }
-        trainer.fit(trainer.stage(blobs), config, None)
+        trainer.fit(Training.stage(trainer, blobs), config, None)
     }
     val first = run(Nil)
     assert(sizes(first) == Seq(256, 8) && run(first.outcome.settings).model.weights.sameElements(first.model.weights))
@@ -277,7 +278,7 @@ class TrainerSuite extends AnyFunSuite with LocalSpark {
       intercept[FiresteelException](train("training.learning_rate=1e30")).getMessage.contains("training.learning_rate")
     )
     val truncated = intercept[FiresteelException](withTrainer(Nil) { (trainer, config, temp) =>
-      val data = trainer.stage(new Blobs(spark.sparkContext, 100))
+      val data = Training.stage(trainer, new Blobs(spark.sparkContext, 100))
       val shard = files(temp).find(_.endsWith("test-1.arrows")).get
       Files.write(shard, Files.readAllBytes(shard).dropRight(20))
       trainer.fit(data, config, None)

@@ -22,19 +22,19 @@ private[monitor] final class AlarmSink(topic: String, settings: Map[String, Stri
   import AlarmSink._
 
   /** Passes `flows` on, and sends the alarms among them. */
-  def passing(flows: Iterator[Record]): Iterator[Record] = {
+  def passing(flows: Iterator[KafkaRecord]): Iterator[KafkaRecord] = {
     lazy val producer = {
       val all: Map[String, AnyRef] = Defaults ++ settings
       val opened = new KafkaProducer(all.asJava, new ByteArraySerializer, new ByteArraySerializer)
       TaskContext.get().addTaskCompletionListener[Unit](_ => opened.close(Duration.ZERO))
       opened
     }
-    def send(flow: Record, alarm: Array[Byte]) = {
+    def send(flow: KafkaRecord, alarm: Array[Byte]) = {
       val message = new ProducerRecord(topic, if (flow.key.isEmpty) null else flow.key, alarm)
       message.headers.add(Source, s"${flow.topic}-${flow.partition}-${flow.offset}".getBytes(UTF_8))
       producer.send(message)
     }
-    val unconfirmed = mutable.Queue.empty[(Record, Future[RecordMetadata])]
+    val unconfirmed = mutable.Queue.empty[(KafkaRecord, Future[RecordMetadata])]
     // The producer's own deadlines end each wait.
     def confirm(all: Boolean): Unit = while (unconfirmed.headOption.exists(all || _._2.isDone)) {
       val (flow, sent) = unconfirmed.dequeue()

@@ -3,9 +3,8 @@ package firesteel.monitor
 import scala.concurrent.duration._
 
 import firesteel.bridge.{Records, ScoreNative, Wire}
-import firesteel.prepare.{Benign, History, Watch}
+import firesteel.model.{Benign, History, HostFrames, StoredModel, Watch}
 import firesteel.read.Names
-import firesteel.train.StoredModel
 import firesteel.{Cleanup, Config, FiresteelException, Storage}
 import org.apache.spark.broadcast.Broadcast
 import org.apache.spark.sql.functions.{col, lit}
@@ -28,21 +27,30 @@ private[monitor] final class FlowScorer private (
   private val history = model.value.encoder.history
   @transient private var moved = Set.empty[String]
 
-  /** For a model of windows, gives each flow its window. */
-  def withWindows(records: DataFrame): DataFrame = history.fold(records) { windows =>
-    val steps = windows.steps(StructType(model.value.encoder.inputColumns.map(StructField(_, StringType))))
-    val flows = windows.attach(records.where(col("topic") === topic), "window", Some(Forgotten)) { some =>
-      steps(read(some.map(Record.of)))
+  /** Gives each flow its window or its host features, if the model has those. */
+  def withWindows(records: DataFrame): DataFrame = {
+    val flows = records.where(col("topic") === topic)
+    val windowed = history.map { windows =>
+      val steps = windows.steps(StructType(model.value.encoder.inputColumns.map(StructField(_, StringType))))
+      windows.attach(flows, "window", Some(Forgotten))(some => steps(read(some.map(KafkaRecord.of))))
     }
-    records.where(col("topic") =!= topic).withColumn("window", lit(null).cast(History.Packed)).union(flows)
+    val tracked = model.value.encoder.hosts.map(_.reader(model.value.encoder.inputColumns, "the flows")).map { reader =>
+      HostFrames.attach(flows, "window")(some =>
+        Cleanup.using(parsed(some.map(KafkaRecord.of)))(HostFrames.flows(reader, _))
+      )
+    }
+    windowed.orElse(tracked).fold(records) {
+      records.where(col("topic") =!= topic).withColumn("window", lit(null).cast(History.Packed)).union(_)
+    }
   }
 
-  /** Making windows has shuffled the flows. */
+  /** Making those has shuffled the flows. */
   def inOrder(batch: DataFrame): DataFrame =
-    if (history.isEmpty) batch else batch.sortWithinPartitions("partition", "offset")
+    if (history.isEmpty && model.value.encoder.hosts.isEmpty) batch
+    else batch.sortWithinPartitions("partition", "offset")
 
   /** `records` are one task's, and so all of one topic. */
-  def score(records: Iterator[Record]): Iterator[Record] = {
+  def score(records: Iterator[KafkaRecord]): Iterator[KafkaRecord] = {
     val waiting = records.buffered
     if (!waiting.hasNext || waiting.head.topic != topic) waiting
     else alarms.foldLeft(waiting.grouped(BatchFlows).flatMap(verdicts))((flows, sink) => sink.passing(flows))
@@ -58,10 +66,10 @@ private[monitor] final class FlowScorer private (
     }
 
   /** Rows of the model's input columns. That of an unreadable flow has no values, and so no place in a window. */
-  private def read(flows: Seq[Record]): Seq[Row] = {
+  private def read(flows: Seq[KafkaRecord]): Seq[Row] = {
     val encoder = model.value.encoder
     val (columns, key) = (encoder.inputColumns.toVector, encoder.window.toSeq.flatMap(_.key).toSet)
-    Cleanup.using(new Records(model.value.using(ScoreNative().readFlows(_, messages(flows).take())), columns.size)) {
+    Cleanup.using(parsed(flows)) {
       _.rows.toVector.map { row =>
         Row.fromSeq(columns.indices.map { column =>
           row.value(column) match {
@@ -75,7 +83,13 @@ private[monitor] final class FlowScorer private (
     }
   }
 
-  private def verdicts(flows: Seq[Record]): Seq[Record] = {
+  private def parsed(flows: Seq[KafkaRecord]): Records =
+    new Records(
+      model.value.using(ScoreNative().readFlows(_, messages(flows).take())),
+      model.value.encoder.inputColumns.size
+    )
+
+  private def verdicts(flows: Seq[KafkaRecord]): Seq[KafkaRecord] = {
     val out = flows.foldLeft(messages(flows))((out, flow) => out.floats(flow.window.getOrElse(Array.emptyFloatArray)))
     val in = new Wire.Reader(model.value.using(ScoreNative().scoreFlows(_, out.take(), benign)))
     val scored = flows.toVector.map { flow =>
@@ -91,7 +105,7 @@ private[monitor] final class FlowScorer private (
     scored
   }
 
-  private def messages(flows: Seq[Record]): Wire.Writer =
+  private def messages(flows: Seq[KafkaRecord]): Wire.Writer =
     flows.foldLeft(new Wire.Writer().int(flows.size))((out, flow) => out.blob(flow.value))
 }
 

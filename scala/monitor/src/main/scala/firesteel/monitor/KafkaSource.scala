@@ -58,9 +58,9 @@ private[monitor] final class KafkaSource(config: Config) {
     }
   }
 
-  /** Rows for `Record.of`. */
+  /** Rows for `KafkaRecord.of`. */
   def open(spark: SparkSession): DataFrame =
-    spark.readStream.format("kafka").options(options).load().selectExpr(Record.Columns: _*)
+    spark.readStream.format("kafka").options(options).load().selectExpr(KafkaRecord.Columns: _*)
 
   override def toString: String = s"${topics.mkString(", ")} at $brokers"
 }

@@ -59,7 +59,7 @@ private[firesteel] object MonitorCommand {
   private def partials(rows: DataFrame, settings: String, scorer: Option[FlowScorer]): Seq[Partial] =
     rows.rdd
       .mapPartitions { part =>
-        val records = part.map(Record.of)
+        val records = part.map(KafkaRecord.of)
         Chunks.collect(settings, scorer.fold(records)(_.score(records)))
       }
       .collect()

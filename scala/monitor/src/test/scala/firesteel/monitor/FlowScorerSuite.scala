@@ -77,7 +77,7 @@ private object FlowScorerSuite {
     scorer
       .inOrder(batch)
       .rdd
-      .mapPartitions(rows => scorer.score(rows.map(Record.of)))
+      .mapPartitions(rows => scorer.score(rows.map(KafkaRecord.of)))
       .map(one => one.offset -> one.verdict)
       .collect()
       .toSeq

@@ -17,7 +17,7 @@ class LedgerSuite extends AnyFunSuite {
 
   private def partials(lines: Seq[String]) = {
     val records = lines.zipWithIndex.map { case (line, at) =>
-      Record("logs", 0, at.toLong, 0, "web-1".getBytes(UTF_8), line.getBytes(UTF_8))
+      KafkaRecord("logs", 0, at.toLong, 0, "web-1".getBytes(UTF_8), line.getBytes(UTF_8))
     }
     Chunks.collect(defaults, records.iterator).toVector
   }

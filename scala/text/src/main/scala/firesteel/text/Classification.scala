@@ -2,7 +2,7 @@ package firesteel.text
 
 import com.fasterxml.jackson.databind.JsonNode
 import firesteel.Config
-import firesteel.prepare.TextFeatures
+import firesteel.model.TextFeatures
 import org.apache.spark.sql.DataFrame
 import org.apache.spark.sql.functions.col
 
