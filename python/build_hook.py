@@ -1,4 +1,4 @@
-"""Puts the launcher and both jars into the wheel, and builds them first where that is needed."""
+"""Puts the launcher, the native library and both jars into the wheel, and builds them first where that is needed."""
 
 from __future__ import annotations
 

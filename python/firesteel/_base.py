@@ -1,18 +1,23 @@
-"""What both estimators, both models and their summaries do with their JVM objects."""
+"""What the estimators, the models and their summaries do with their JVM objects."""
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, Generic, TypeVar
+import os
+from collections.abc import Iterator
+from typing import Any, ClassVar, Generic, TypeVar, Union
 
+from pyspark.ml.common import _py2java
 from pyspark.ml.util import JavaMLReadable, JavaMLReader, JavaMLWritable
 from pyspark.ml.wrapper import JavaEstimator, JavaModel, JavaWrapper
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame, Row, SparkSession
 
 from firesteel import _jvm, _notebook
 from firesteel._params import EstimatorParams, NeuralParams, P
 
 M = TypeVar("M", bound="NeuralModel")
 R = TypeVar("R", bound="Stored")
+A = TypeVar("A", bound="AlarmModel")
+Path = Union[str, "os.PathLike[str]"]
 
 
 class Stored(JavaMLWritable, JavaMLReadable):
@@ -77,6 +82,43 @@ class NeuralSummary(JavaWrapper):
         return _notebook.framed("Training report", self.reportHtml, opened=True)
 
 
+class NeuralEvaluation(JavaWrapper):
+    """How a model did on labelled rows."""
+
+    @property
+    def resultFolder(self) -> str:
+        """Where the report is."""
+        return self._call_java("resultFolder")
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """The report's headline figures by name, such as ``test_accuracy`` and ``test_false_alarm_rate``."""
+        assert self._java_obj is not None
+        pairs = self._java_obj.metrics().toList()
+        return {pairs.apply(at)._1(): pairs.apply(at)._2() for at in range(pairs.size())}
+
+    @property
+    def isBetter(self) -> bool:
+        """Whether the model beat the one that it was set against, by more than chance."""
+        with _jvm.refusals():
+            return self._call_java("isBetter")
+
+    @property
+    def pValue(self) -> float:
+        """The chance of so large a difference between two models that are equally good."""
+        with _jvm.refusals():
+            return self._call_java("pValue")
+
+
+def _leaves(prefix: str, row: Row) -> Iterator[tuple[str, Any]]:
+    for name, value in row.asDict().items():
+        if isinstance(value, Row):
+            yield from _leaves(f"{prefix}{name}.", value)
+        else:
+            is_plain = value is None or isinstance(value, (bool, float, str, list)) or hasattr(value, "toArray")
+            yield prefix + name, value if is_plain else str(value)
+
+
 class NeuralModel(NeuralParams, JavaModel, Stored):
     @property
     def numFeatures(self) -> int:
@@ -89,8 +131,23 @@ class NeuralModel(NeuralParams, JavaModel, Stored):
         return self._call_java("hasSummary")
 
     def predict(self, value: Any) -> float:
-        """The prediction for one vector, without a Spark job."""
-        return self._call("predict", value)
+        """The prediction for one vector or one ``Row``, without a Spark job."""
+        if not isinstance(value, Row):
+            return self._call("predict", value)
+        names, values = zip(*_leaves("", value))
+        context, model = SparkSession.active().sparkContext, self._java()
+        with _jvm.refusals():
+            return model.predict(model.rowOf(list(names), [_py2java(context, one) for one in values]))
+
+    def evaluateFiles(self, spark: SparkSession, path: Path, outputDir: Path, *settings: str) -> NeuralEvaluation:
+        """What the ``evaluate`` command does: tests the model on the labelled rows of a file, and writes a report."""
+        return NeuralEvaluation(self._onFiles("evaluateFiles", spark, path, outputDir, settings))
+
+    def evaluateAgainst(
+        self, old: NeuralModel, spark: SparkSession, path: Path, outputDir: Path, *settings: str
+    ) -> NeuralEvaluation:
+        """The same, with an older model beside it on the same rows."""
+        return NeuralEvaluation(self._onFiles("evaluateAgainst", spark, path, outputDir, settings, old._java()))
 
     def exportTo(self, folder: str) -> None:
         """Writes the model into a new folder: as ``.pth``, and under ``model/`` as safetensors and ONNX."""
@@ -100,6 +157,17 @@ class NeuralModel(NeuralParams, JavaModel, Stored):
         _jvm.refuse_connect(dataset)
         return super()._transform(dataset)
 
+    def _java(self) -> Any:
+        self._transfer_params_to_java()
+        return self._java_obj
+
+    def _onFiles(
+        self, method: str, spark: SparkSession, path: Path, output: Path, settings: tuple[str, ...], *first: Any
+    ) -> Any:
+        with _jvm.refusals():
+            places = (spark._jsparkSession, os.fspath(path), os.fspath(output))
+            return getattr(self._java(), method)(*first, *places, _jvm.strings(settings))
+
     def _call(self, method: str, *arguments: Any) -> Any:
         self._transfer_params_to_java()
         return self._call_java(method, *arguments)
@@ -108,6 +176,19 @@ class NeuralModel(NeuralParams, JavaModel, Stored):
         if not self.hasSummary:
             return None
         return _notebook.framed(repr(self), self._call_java("summary").reportHtml(), opened=False)
+
+
+class AlarmModel(NeuralModel):
+    @property
+    def classNames(self) -> list[str]:
+        """The classes, in the order in which ``prediction`` counts them."""
+        return list(self._call_java("classNames"))
+
+    def calibrateFiles(self: A, spark: SparkSession, path: Path, outputDir: Path, *settings: str) -> A:
+        """What the ``calibrate`` command does: gives, and writes, the model with a threshold for these benign rows."""
+        model = type(self)(self._onFiles("calibrateFiles", spark, path, outputDir, settings))
+        model._transfer_params_from_java()
+        return model
 
 
 class NeuralEstimator(EstimatorParams, JavaEstimator, Stored, Generic[M]):
@@ -121,6 +202,11 @@ class NeuralEstimator(EstimatorParams, JavaEstimator, Stored, Generic[M]):
         """Trains on ``data_source.train_path`` with Firesteel's own readers, and writes a result folder."""
         _jvm.refuse_connect(spark)
         return self._fitted(spark, None)
+
+    def compareFiles(self, spark: SparkSession, *modelTypes: str) -> str:
+        """What the ``compare`` command does: trains each type on the same shards. Gives the result folder."""
+        with _jvm.refusals():
+            return self._current().compareFiles(spark._jsparkSession, _jvm.strings(modelTypes))
 
     def _begin(self, params: dict[str, Any]) -> None:
         self._java_obj = _jvm.java_class(self._java_name)(self.uid)

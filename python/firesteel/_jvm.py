@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from py4j.java_gateway import JavaClass
+from py4j.protocol import Py4JJavaError
 from pyspark.sql import DataFrame, SparkSession
 
 from firesteel._installation import FiresteelError, jar_path
@@ -45,6 +47,28 @@ def java_class(name: str) -> Any:
             f"pyspark, add --jars {jar_path()}"
         )
     return found
+
+
+def strings(values: Sequence[str]) -> Any:
+    """An array for the JVM, as a method with varargs takes it."""
+    from pyspark import SparkContext
+
+    assert SparkContext._gateway is not None
+    array = SparkContext._gateway.new_array(SparkContext._gateway.jvm.java.lang.String, len(values))
+    for place, value in enumerate(values):
+        array[place] = value
+    return array
+
+
+@contextlib.contextmanager
+def refusals() -> Iterator[None]:
+    """Raises what the JVM refuses as a FiresteelError."""
+    try:
+        yield
+    except Py4JJavaError as error:
+        if error.java_exception.getClass().getName() != "firesteel.FiresteelException":
+            raise
+        raise FiresteelError(error.java_exception.getMessage()) from None
 
 
 def fit(estimator: Any, spark: SparkSession, rows: DataFrame | None, show: Callable[[str], object]) -> Any:

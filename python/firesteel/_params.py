@@ -7,7 +7,15 @@ from typing import Any, TypeVar
 
 from py4j.protocol import Py4JJavaError
 from pyspark.ml.param import Param, Params, TypeConverters
-from pyspark.ml.param.shared import HasInputCols, HasSeed, HasValidationIndicatorCol, HasWeightCol
+from pyspark.ml.param.shared import (
+    HasFeaturesCol,
+    HasInputCols,
+    HasLabelCol,
+    HasPredictionCol,
+    HasSeed,
+    HasValidationIndicatorCol,
+    HasWeightCol,
+)
 from pyspark.ml.wrapper import JavaParams
 
 P = TypeVar("P", bound=Params)
@@ -19,7 +27,7 @@ def _param(name: str, doc: str, converter: Callable[[Any], T]) -> Param[T]:
 
 
 class NeuralParams(JavaParams, HasInputCols, HasWeightCol, HasValidationIndicatorCol, HasSeed):
-    """Those of both estimators and their models. A getter gives the value in effect, even where `settings` set it."""
+    """Those of all estimators and their models. A getter gives the value in effect, even where `settings` set it."""
 
     textCols: Param[list[str]] = _param("textCols", "columns of text to learn from", TypeConverters.toListString)
     modelType: Param[str] = _param(
@@ -128,6 +136,15 @@ class EstimatorParams(NeuralParams):
     resume: Param[bool] = _param(
         "resume", "whether to go on from the checkpoints in outputDir", TypeConverters.toBoolean
     )
+    tuneMinutes: Param[float] = _param(
+        "tuneMinutes", "searches this long for the best model, as the command tune does", TypeConverters.toFloat
+    )
+
+    def getTuneMinutes(self) -> float:
+        return self.getOrDefault(self.tuneMinutes)
+
+    def setTuneMinutes(self: P, value: float) -> P:
+        return self._set(tuneMinutes=value)
 
     def getConfigFile(self) -> str:
         return self.getOrDefault(self.configFile)
@@ -190,7 +207,7 @@ class EstimatorParams(NeuralParams):
         return self._set(resume=value)
 
 
-class ClassificationParams(NeuralParams):
+class AlarmParams(NeuralParams):
     maxFalseAlarmRate: Param[float] = _param(
         "maxFalseAlarmRate",
         "picks the alarm threshold that flags at most this share of benign validation rows",
@@ -199,6 +216,24 @@ class ClassificationParams(NeuralParams):
 
     def getMaxFalseAlarmRate(self) -> float:
         return self._inEffect(self.maxFalseAlarmRate)
+
+
+class AnomalyParams(AlarmParams, HasFeaturesCol, HasLabelCol, HasPredictionCol):
+    scoreCol: Param[str] = _param(
+        "scoreCol", "the column for how unusual a row is, from 0 to 1", TypeConverters.toString
+    )
+
+    def getScoreCol(self) -> str:
+        return self.getOrDefault(self.scoreCol)
+
+    def setScoreCol(self: P, value: str) -> P:
+        return self._set(scoreCol=value)
+
+    def setFeaturesCol(self: P, value: str) -> P:
+        return self._set(featuresCol=value)
+
+    def setPredictionCol(self: P, value: str) -> P:
+        return self._set(predictionCol=value)
 
 
 class RegressionParams(NeuralParams):

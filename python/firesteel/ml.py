@@ -11,13 +11,19 @@ from pyspark import keyword_only
 from pyspark.ml.classification import ProbabilisticClassificationModel, ProbabilisticClassifier
 from pyspark.ml.linalg import Vector
 from pyspark.ml.regression import RegressionModel, Regressor
+from pyspark.sql import SparkSession
 
-from firesteel._base import NeuralEstimator, NeuralModel, NeuralSummary
-from firesteel._params import ClassificationParams, RegressionParams
+from firesteel import _jvm
+from firesteel._base import AlarmModel, NeuralEstimator, NeuralEvaluation, NeuralModel, NeuralSummary
+from firesteel._params import AlarmParams, AnomalyParams, RegressionParams
 
 __all__ = [
+    "NeuralAnomalyDetector",
+    "NeuralAnomalyModel",
+    "NeuralAnomalySummary",
     "NeuralClassificationModel",
     "NeuralClassifier",
+    "NeuralEvaluation",
     "NeuralRegressionModel",
     "NeuralRegressionSummary",
     "NeuralRegressor",
@@ -53,16 +59,11 @@ class NeuralRegressionSummary(NeuralSummary):
         return list(self._call_java("validationMaes"))
 
 
-class NeuralClassificationModel(ClassificationParams, NeuralModel, ProbabilisticClassificationModel):
+class NeuralClassificationModel(AlarmParams, AlarmModel, ProbabilisticClassificationModel):
     """A trained classifier with its encoder, for batch and streaming DataFrames.
 
     ``transform`` adds ``rawPrediction``, ``probability`` and ``prediction``, which is an index into ``classNames``.
     """
-
-    @property
-    def classNames(self) -> list[str]:
-        """The classes, in the order of the probabilities."""
-        return list(self._call_java("classNames"))
 
     @property
     def numClasses(self) -> int:
@@ -92,7 +93,7 @@ class NeuralRegressionModel(RegressionParams, NeuralModel, RegressionModel):
         return NeuralRegressionSummary(self._call_java("summary"))
 
 
-class NeuralClassifier(ClassificationParams, NeuralEstimator[NeuralClassificationModel], ProbabilisticClassifier):
+class NeuralClassifier(AlarmParams, NeuralEstimator[NeuralClassificationModel], ProbabilisticClassifier):
     """Trains an MLP, RNN, LSTM, GRU or Transformer to classify rows, on ``numWorkers`` executors at once.
 
     The features are ``textCols`` or ``inputCols`` if either is set, else ``featuresCol`` if the data has it, else every
@@ -135,12 +136,18 @@ class NeuralClassifier(ClassificationParams, NeuralEstimator[NeuralClassificatio
         configFile: str | None = None,
         outputDir: str | None = None,
         resume: bool | None = None,
+        tuneMinutes: float | None = None,
     ) -> None:
         super().__init__()
         self._begin(self._input_kwargs)
 
     def setMaxFalseAlarmRate(self, value: float) -> NeuralClassifier:
         return self._set(maxFalseAlarmRate=value)
+
+    def measureNovelty(self, spark: SparkSession, leastRows: int = 100) -> str:
+        """What the ``novelty`` command does: leaves each attack class out in turn. Gives the result folder."""
+        with _jvm.refusals():
+            return self._current().measureNovelty(spark._jsparkSession, leastRows)
 
     def _create_model(self, java_model: Any) -> NeuralClassificationModel:
         return NeuralClassificationModel(java_model)
@@ -184,6 +191,7 @@ class NeuralRegressor(RegressionParams, NeuralEstimator[NeuralRegressionModel], 
         configFile: str | None = None,
         outputDir: str | None = None,
         resume: bool | None = None,
+        tuneMinutes: float | None = None,
     ) -> None:
         super().__init__()
         self._begin(self._input_kwargs)
@@ -196,3 +204,77 @@ class NeuralRegressor(RegressionParams, NeuralEstimator[NeuralRegressionModel], 
 
     def _create_model(self, java_model: Any) -> NeuralRegressionModel:
         return NeuralRegressionModel(java_model)
+
+
+class NeuralAnomalySummary(NeuralSummary):
+    """How the fit of an anomaly detector went."""
+
+    @property
+    def validationErrors(self) -> list[float]:
+        """The mean squared error with which it gives the validation rows back, after each epoch."""
+        return list(self._call_java("validationErrors"))
+
+
+class NeuralAnomalyModel(AnomalyParams, AlarmModel):
+    """A trained anomaly detector. ``transform`` adds ``score``, and ``prediction``, which is 1 for an anomaly."""
+
+    @property
+    def threshold(self) -> float:
+        """The score from which a row is an anomaly."""
+        return self._call_java("threshold")
+
+    @property
+    def summary(self) -> NeuralAnomalySummary:
+        """How the fit went."""
+        return NeuralAnomalySummary(self._call_java("summary"))
+
+
+class NeuralAnomalyDetector(AnomalyParams, NeuralEstimator[NeuralAnomalyModel]):
+    """Learns what benign rows are like, and flags others. It needs no label. With one, only the benign rows train.
+
+    >>> model = NeuralAnomalyDetector(modelType="mlp", settings=["data_source.hosts.enabled=true"]).fit(quiet_week)
+    """
+
+    _java_name = "NeuralAnomalyDetector"
+    _input_kwargs: dict[str, Any]
+
+    @keyword_only
+    def __init__(
+        self,
+        *,
+        featuresCol: str | None = None,
+        inputCols: list[str] | None = None,
+        textCols: list[str] | None = None,
+        labelCol: str | None = None,
+        weightCol: str | None = None,
+        validationIndicatorCol: str | None = None,
+        predictionCol: str | None = None,
+        modelType: str | None = None,
+        hiddenSize: int | None = None,
+        numLayers: int | None = None,
+        dropout: float | None = None,
+        epochs: int | None = None,
+        batchSize: int | None = None,
+        learningRate: float | None = None,
+        numWorkers: int | None = None,
+        seed: int | None = None,
+        scoreCol: str | None = None,
+        maxFalseAlarmRate: float | None = None,
+        explanationCol: str | None = None,
+        settings: list[str] | None = None,
+        configFile: str | None = None,
+        outputDir: str | None = None,
+        resume: bool | None = None,
+        tuneMinutes: float | None = None,
+    ) -> None:
+        super().__init__()
+        self._begin(self._input_kwargs)
+
+    def setLabelCol(self, value: str) -> NeuralAnomalyDetector:
+        return self._set(labelCol=value)
+
+    def setMaxFalseAlarmRate(self, value: float) -> NeuralAnomalyDetector:
+        return self._set(maxFalseAlarmRate=value)
+
+    def _create_model(self, java_model: Any) -> NeuralAnomalyModel:
+        return NeuralAnomalyModel(java_model)
