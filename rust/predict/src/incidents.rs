@@ -50,12 +50,10 @@ impl Grouping {
     pub fn places(&self, header: &Header) -> Result<Columns<usize>> {
         let (names, owner) = (header.names(), "the input");
         let index = Index::new(&names::distinct(&names), owner);
+        let completed = self.columns.completed(&names, owner).and_then(|all| all.required(owner, "incidents"));
         // Of a model's columns, a sensor may have left some out.
-        let places = self.columns.places(&index).ok().filter(|found| found.is_enough());
-        places.map_or_else(
-            || Ok(self.columns.completed(&names, owner)?.required(owner, "incidents")?.places(&index)?),
-            Ok,
-        )
+        let as_named = |why| self.columns.places(&index).ok().filter(Columns::is_enough).ok_or(why);
+        Ok(completed.and_then(|all| all.places(&index)).or_else(as_named)?)
     }
 
     /// Takes sightings in the order in which they come, and gives the lines of the incidents that have ended.

@@ -7,22 +7,25 @@ use crate::{Error, Result};
 
 /// The names that Zeek, Suricata, nfdump, Argus, Elastic and the NetFlow sets use, as [`names::key`] spells them. A role
 /// takes the first entry of which the input has a column, and `+` joins the columns of one entry.
-const TIME: &str = "ts flow.start+timestamp starttime stime firstseen datefirstseen dateflowstart first tfirst \
-                    flowstartmilliseconds flowstartseconds flowstart firstswitched timestart event.start @timestamp time \
-                    datetime";
-const SOURCE: &str = "id.origh srcip sa srcaddr saddr src4addr+src6addr ipv4srcaddr+ipv6srcaddr srcipaddr sourceip \
-                      source.ip sourceipv4address+sourceipv6address sourceaddress sip src source";
-const DESTINATION: &str = "id.resph destip dstip da dstaddr daddr dst4addr+dst6addr ipv4dstaddr+ipv6dstaddr dstipaddr \
-                           destinationip destination.ip destinationipv4address+destinationipv6address \
-                           destinationaddress dip dst destination";
-const PORT: &str = "id.respp destport dstport dp dport dsport dstpt l4dstport destinationport destination.port \
+const TIME: &str = "ts flow.start+netflow.start+timestamp starttime stime firstseen datefirstseen datefirstseen(raw) \
+                    dateflowstart first tfirst flowstartmilliseconds flowstartseconds flowstart firstswitched \
+                    timestart timeflowstartns timeflowstart event.start @timestamp time datetime start";
+const SOURCE: &str = "id.origh idorigh srcip sa srcaddr saddr src4addr+src6addr ipv4srcaddr+ipv6srcaddr srcipaddr \
+                      srcipaddr(..) sourceip source.ip sourceipv4address+sourceipv6address sourceaddress sip src \
+                      source";
+const DESTINATION: &str = "id.resph idresph destip dstip da dstaddr daddr dst4addr+dst6addr ipv4dstaddr+ipv6dstaddr \
+                           dstipaddr dstipaddr(..) destinationip destination.ip \
+                           destinationipv4address+destinationipv6address destinationaddress dip dst destination";
+const PORT: &str = "id.respp idrespp destport dstport dp dport dsport dstpt l4dstport destinationport destination.port \
                     destinationtransportport port";
-const SOURCE_PORT: &str = "id.origp srcport sp sport srcpt l4srcport sourceport source.port sourcetransportport";
-const BYTES: &str = "origipbytes+respipbytes origbytes+respbytes flow.bytestoserver+flow.bytestoclient totbytes \
-                     ibyt+obyt inbytes+outbytes inbyte+outbyte bytes bytesin+bytesout sbytes+dbytes srcbytes+dstbytes \
-                     network.bytes octetdeltacount totallengthoffwdpackets+totallengthofbwdpackets";
+const SOURCE_PORT: &str = "id.origp idorigp srcport sp sport srcpt l4srcport sourceport source.port \
+                           sourcetransportport";
+const BYTES: &str = "origipbytes+respipbytes origbytes+respbytes flow.bytestoserver+flow.bytestoclient netflow.bytes \
+                     totbytes ibyt+obyt inbytes+outbytes inbyte+outbyte bytes bytesin+bytesout sbytes+dbytes \
+                     srcbytes+dstbytes network.bytes octetdeltacount totallengthoffwdpackets+totallengthofbwdpackets \
+                     totallengthoffwdpacket+totallengthofbwdpacket totlenfwdpkts+totlenbwdpkts";
 const REPLIES: &str = "resppkts respbytes flow.pktstoclient dstpkts dpkts outpkts numpktsin totalbackwardpackets \
-                       destination.packets dstbytes";
+                       totalbwdpackets totbwdpkts destination.packets dstbytes";
 
 /// The columns of each role. Of several, bytes are summed, and for any other role the first with a value counts.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

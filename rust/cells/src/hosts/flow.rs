@@ -43,7 +43,7 @@ impl Columns<usize> {
                 source: identity(first(&self.source, records, row)),
                 destination: identity(first(&self.destination, records, row)),
                 port: port.map_or_else(named, u32::from),
-                bytes: self.bytes.iter().filter_map(number).sum::<f64>().clamp(0.0, 1e18) as f32,
+                bytes: self.bytes.iter().filter_map(number).map(|bytes| bytes.clamp(0.0, 1e18)).sum::<f64>() as f32,
                 is_answered: self.replies.iter().filter_map(number).any(|replies| replies > 0.0),
             })
         };
@@ -73,9 +73,15 @@ fn microseconds(time: f64) -> Option<i64> {
     units.iter().find(|(below, _)| time.abs() < *below).map(|(_, factor)| (time * factor).round() as i64)
 }
 
+/// An exporter with a column for each version of IP fills the unused one with zeros, which count only as a last resort.
 fn first<'a>(places: &[usize], records: &'a Records, row: usize) -> Value<'a> {
-    let mut values = places.iter().map(|&place| records.value(row, place));
-    values.find(|value| !matches!(value, Value::Missing | Value::Text(""))).unwrap_or(Value::Missing)
+    let rank = |value: &Value| match value {
+        Value::Missing | Value::Text("" | "-") => 2,
+        Value::Text("0.0.0.0" | "::") => 1,
+        _ => 0,
+    };
+    let best = places.iter().map(|&place| records.value(row, place)).min_by_key(rank);
+    best.filter(|value| rank(value) < 2).unwrap_or(Value::Missing)
 }
 
 fn number(value: Value) -> Option<f64> {

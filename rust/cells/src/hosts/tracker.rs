@@ -180,9 +180,9 @@ impl Tracker {
     /// latest flow of the host or pair.
     pub fn observe(&mut self, flow: &Flow) -> [f32; WIDTH] {
         let Flow { time, source, destination, port, bytes, is_answered } = *flow;
-        let gap = |before: i64| (time - before).abs().min(MEMORY);
-        let is_answered = is_answered
-            || self.pairs.0.peek(&joined(destination, source)).is_some_and(|other_way| gap(other_way.0) < ANSWER);
+        let gap = |before: i64| (time - before).clamp(0, MEMORY);
+        let is_answer = |other_way: &Entry<Counts>| (time - other_way.0).abs() < ANSWER;
+        let is_answered = is_answered || self.pairs.0.peek(&joined(destination, source)).is_some_and(is_answer);
 
         let key = joined(source, destination);
         let service = self.services.entry(joined(key, port.into()), time, &mut self.forgotten);

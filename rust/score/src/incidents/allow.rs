@@ -36,8 +36,9 @@ impl AllowList {
     }
 
     pub(super) fn allows(&self, flow: &Sighting) -> bool {
-        let has =
-            |network: IpNet, address: &str| address.parse::<IpAddr>().is_ok_and(|address| network.contains(&address));
+        let has = |network: IpNet, address: &str| {
+            address.parse::<IpAddr>().is_ok_and(|own| network.contains(&own) || network.contains(&own.to_canonical()))
+        };
         let holds = |condition: &Condition| match *condition {
             Condition::From(network) => has(network, flow.source),
             Condition::To(network) => has(network, flow.destination),
@@ -50,7 +51,7 @@ impl AllowList {
 fn condition(word: &str) -> Option<Condition> {
     let network = |text: &str| text.parse().ok().or_else(|| text.parse::<IpAddr>().ok().map(IpNet::from));
     if let Some(destination) = word.strip_prefix("to:") {
-        return network(destination).map(Condition::To);
+        return network(destination.trim()).map(Condition::To);
     }
     let (first, last) = word.split_once('-').unwrap_or((word, word));
     let ports = first.parse().ok().zip(last.parse().ok()).filter(|(first, last)| first <= last);

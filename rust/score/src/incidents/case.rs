@@ -10,32 +10,34 @@ use super::sighting::Alarm;
 
 /// Evidence is the log-likelihood that a source's flows alarm at a rate of 10%, against a chance rate of 1%.
 const OF_ALARM: f64 = 2.3;
-pub(super) const OF_QUIET: f64 = -0.095;
+const OF_QUIET: f64 = -0.095;
 
 /// With this much a case is an incident. It takes nine alarms or more.
 pub(super) const ENOUGH: f64 = 20.0;
 
-/// Evidence stops here, so that an incident ends once its source has behaved for some hundred flows.
+/// Evidence stops here, so that an incident ends once its source has behaved for about a thousand flows.
 const MOST_EVIDENCE: f64 = 5.0 * ENOUGH;
 
 const MOST_NAMES: usize = 256;
 const MOST_BINS: usize = 128;
 const SAMPLES: usize = 5;
 
-/// Alarms by name, for the first [`MOST_NAMES`] names.
+/// Alarms by name. At [`MOST_NAMES`] names the rarer half is forgotten, so a name that comes late can still lead.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Counter(pub BTreeMap<String, u64>);
 
 impl Counter {
-    /// Gives the name's count, which is 1 where there is no room for it.
+    /// Gives the name's count.
     fn add(&mut self, name: &str, count: u64) -> u64 {
-        if !self.0.contains_key(name) && self.0.len() < MOST_NAMES {
-            self.0.insert(name.into(), 0);
-        }
-        self.0.get_mut(name).map_or(1, |own| {
+        if let Some(own) = self.0.get_mut(name) {
             *own += count;
-            *own
-        })
+            return *own;
+        }
+        if self.0.len() >= MOST_NAMES {
+            self.0 = self.leading(MOST_NAMES / 2).into_iter().collect();
+        }
+        self.0.insert(name.into(), count);
+        count
     }
 
     /// The commonest first.
@@ -49,12 +51,16 @@ impl Counter {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Case {
+    /// The time of the alarm that came first. A late row may move `start`, but not this.
+    pub opened: i64,
     pub start: i64,
     pub end: i64,
     pub evidence: f64,
     /// All that its alarms have added to the evidence.
     pub weight: f64,
     pub is_incident: bool,
+    /// Whether one of its flows went to a lower port, as a client's do.
+    pub has_asked: bool,
     /// Alarms, those of them that were replies, and those that it had when it was last told of.
     pub count: u64,
     pub replies: u64,
@@ -73,9 +79,18 @@ pub(super) struct Case {
     minute: (i64, Counter),
 }
 
+fn service(flow: &Sighting) -> String {
+    format!("{} {}", flow.destination, flow.port.unwrap_or_default())
+}
+
+/// One odd event makes many like rows, which are not as many witnesses.
+fn worth(repeats: u64) -> f64 {
+    (repeats as f64).powf(-0.75)
+}
+
 impl Case {
     pub fn new(time: i64) -> Self {
-        Self { start: time, end: time, ..Self::default() }
+        Self { opened: time, start: time, end: time, ..Self::default() }
     }
 
     pub fn bin_length(&self) -> i64 {
@@ -84,21 +99,20 @@ impl Case {
 
     /// `flow` goes from the case's source, also where the row was a reply to it.
     pub fn add(&mut self, flow: &Sighting, alarm: &Alarm, is_reply: bool, model: &crate::Model) {
-        let port = flow.port.map(|port| port.to_string()).unwrap_or_default();
         let minute = flow.time.div_euclid(60 * SECOND);
         if self.minute.0 < minute {
             self.minute = (minute, Counter::default());
         }
-        // One odd event makes many like rows, which are not as many witnesses.
-        let repeats = self.minute.1.add(&format!("{} {port}", flow.destination), 1);
-        self.weigh(OF_ALARM / (repeats as f64).powf(0.75));
+        let repeats = self.minute.1.add(&service(flow), 1);
+        self.weigh(OF_ALARM * worth(repeats));
 
         (self.start, self.end) = (self.start.min(flow.time), self.end.max(flow.time));
         (self.count, self.replies, self.scores) =
             (self.count + 1, self.replies + u64::from(is_reply), self.scores + alarm.score);
+        self.has_asked |= flow.goes_down() == Some(true);
         self.classes.add(&model.card().classes[alarm.class], 1);
         self.targets.add(flow.destination, 1);
-        flow.port.inspect(|_| _ = self.ports.add(&port, 1));
+        flow.port.inspect(|port| _ = self.ports.add(&port.to_string(), 1));
         for &(column, contribution, value) in &alarm.reasons {
             let (sum, largest, example) = self.reasons.entry(model.source().value_name(column)).or_default();
             *sum += contribution;
@@ -114,6 +128,15 @@ impl Case {
             self.flows.push(alarm.line.into());
         }
         self.count_at(flow.time, 1);
+    }
+
+    /// Weighs a flow of its source that gave no alarm, and tells whether the evidence is gone. A flow that is like this
+    /// minute's alarms counts as little as they do, or else a flood would be excused by the few rows that were missed.
+    pub fn excuse(&mut self, flow: &Sighting) -> bool {
+        let (minute, alarms) = &self.minute;
+        let repeats = (flow.time.div_euclid(60 * SECOND) <= *minute).then(|| alarms.0.get(&service(flow))).flatten();
+        self.evidence += OF_QUIET * repeats.map_or(1.0, |&repeats| worth(repeats));
+        self.evidence <= 0.0
     }
 
     /// Takes over the case of a host that turns out only to have replied to this one.

@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use foldhash::quality::FixedState;
 use serde::{Deserialize, Serialize};
 
-use super::case::{Case, OF_QUIET};
+use super::case::Case;
 use super::{AllowList, Incident, Sighting};
 use crate::Model;
 
@@ -18,6 +18,9 @@ const SILENCE: i64 = 3600 * SECOND;
 
 /// A reply comes within this time of its request.
 const ANSWER: i64 = 120 * SECOND;
+
+/// Clients draw their ports from here on.
+const DRAWN_PORTS: u16 = 32768;
 
 /// Past these, the weaker half of the cases ends, and the flows to reply to are forgotten.
 const MOST_CASES: usize = 1 << 15;
@@ -49,36 +52,34 @@ impl Grouper {
         if self.cases.get(flow.source).is_some_and(|case| time - case.end > SILENCE) {
             self.close(flow.source, ended);
         }
+        // One row with a time far ahead must not put off every later search.
+        if self.swept - time > SILENCE {
+            self.swept = time;
+        }
         if time - self.swept > ANSWER || self.cases.len() > MOST_CASES || self.requests.len() > MOST_REQUESTS {
             self.sweep(time, ended);
         }
-        // A client draws its port from above those of services.
-        let goes_down = flow.port.zip(flow.source_port).map(|(to, from)| to < from);
-        if goes_down == Some(true) {
+        let goes_down = flow.goes_down() == Some(true);
+        let is_reply = self.is_reply(&flow);
+        if goes_down && !is_reply {
             self.requests.insert(key((flow.source, flow.source_port, flow.destination, flow.port)), time);
         }
         let Some(alarm) = flow.alarm.take() else {
-            if self.cases.get_mut(flow.source).is_some_and(|case| {
-                case.evidence += OF_QUIET;
-                case.evidence <= 0.0
-            }) {
-                self.close(flow.source, ended);
+            self.excuse(&flow, ended);
+            // An alarming reply counts against the client, so a quiet one must count for it.
+            if is_reply {
+                flow.turn();
+                self.excuse(&flow, ended);
             }
             return;
         };
 
-        let was = |request: u64| self.requests.get(&request).is_some_and(|&last| (time - last).abs() <= ANSWER);
-        let is_attacked = was(key((flow.destination, flow.source)));
-        // Where a reply was written before its request, its sender has a case that is not its own.
-        let has_only_replied = |case: &Case| !case.is_incident && case.targets.0.keys().eq([flow.source]);
-        let is_mistaken =
-            is_attacked && goes_down == Some(true) && self.cases.get(flow.destination).is_some_and(has_only_replied);
-        let is_reply = match goes_down {
-            Some(true) => is_attacked && !is_mistaken && !was(key((flow.source, flow.destination))),
-            _ => is_attacked || was(key((flow.destination, flow.port, flow.source, flow.source_port))),
-        };
+        let is_mistaken = goes_down && self.is_mistaken(&flow);
         if is_reply {
             flow.turn();
+        } else if goes_down {
+            // This source is the client, so an earlier alarm of the other end claims no more of its flows.
+            self.requests.remove(&key((flow.destination, flow.source)));
         }
         self.requests.insert(key((flow.source, flow.destination)), time);
         if allowed.allows(&flow) {
@@ -93,7 +94,6 @@ impl Grouper {
         case.add(&flow, &alarm, is_reply, model);
         if let Some(replier) = replier {
             case.absorb(flow.destination, replier);
-            self.requests.remove(&key((flow.destination, flow.source)));
         }
     }
 
@@ -123,6 +123,48 @@ impl Grouper {
             names::count(self.strays + strays, "alarm"),
             names::count(self.allowed, "alarm"),
         )
+    }
+
+    fn was(&self, request: u64, time: i64) -> bool {
+        self.requests.get(&request).is_some_and(|&last| (time - last).abs() <= ANSWER)
+    }
+
+    /// Whether the flow's destination has lately sent an alarming flow to its source.
+    fn is_attacked(&self, flow: &Sighting) -> bool {
+        flow.source != flow.destination && self.was(key((flow.destination, flow.source)), flow.time)
+    }
+
+    /// Where a reply was written before its request, its sender has a case that is not its own.
+    fn is_mistaken(&self, request: &Sighting) -> bool {
+        let has_only_replied =
+            |case: &Case| !case.is_incident && !case.has_asked && case.targets.0.keys().eq([request.source]);
+        self.is_attacked(request) && self.cases.get(request.destination).is_some_and(has_only_replied)
+    }
+
+    /// The case of `host`, if that is an incident and weighs more than any of `other`.
+    fn leading(&self, host: &str, other: &str) -> Option<&Case> {
+        let outweighs = |case: &Case| self.cases.get(other).is_none_or(|other| other.weight < case.weight);
+        self.cases.get(host).filter(|case| case.is_incident && outweighs(case))
+    }
+
+    fn is_reply(&self, flow: &Sighting) -> bool {
+        // In a slow scan, a reply that is written first follows no recent flow.
+        let attack = self.leading(flow.destination, flow.source);
+        let is_target = attack.is_some_and(|case| case.targets.0.contains_key(flow.source));
+        if flow.goes_down() != Some(true) {
+            let request = key((flow.destination, flow.port, flow.source, flow.source_port));
+            return is_target || self.is_attacked(flow) || self.was(request, flow.time);
+        }
+        // This looks like a request, and a stray alarm of its target must not take the blame for it.
+        let is_drawn = flow.port >= Some(DRAWN_PORTS);
+        let may_be_reply = attack.is_some() || is_drawn && self.leading(flow.source, flow.destination).is_none();
+        is_drawn && is_target || may_be_reply && self.is_attacked(flow) && !self.is_mistaken(flow)
+    }
+
+    fn excuse(&mut self, flow: &Sighting, ended: &mut Vec<Incident>) {
+        if self.cases.get_mut(flow.source).is_some_and(|case| case.excuse(flow)) {
+            self.close(flow.source, ended);
+        }
     }
 
     fn close(&mut self, source: &str, ended: &mut Vec<Incident>) {

@@ -12,6 +12,8 @@ const LEADING: usize = 5;
 
 #[derive(Clone, Debug)]
 pub struct Incident {
+    /// The same each time that it is told.
+    pub id: String,
     pub source: String,
     /// In microseconds since 1970.
     pub start: i64,
@@ -42,6 +44,7 @@ impl Incident {
         reasons.sort_by(|a, b| b.1.total_cmp(&a.1));
         reasons.truncate(LEADING);
         Self {
+            id: format!("{source}@{}", times::iso(case.opened)),
             source: source.into(),
             start: case.start,
             end: case.end,
@@ -89,7 +92,7 @@ impl Incident {
                 "kind": "alert",
                 "category": ["intrusion_detection"],
                 "type": ["info"],
-                "id": format!("{}@{}", self.source, times::iso(self.start)),
+                "id": self.id,
                 "start": times::iso(self.start),
                 "end": times::iso(self.end),
                 "risk_score": self.risk,

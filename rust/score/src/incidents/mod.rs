@@ -12,4 +12,4 @@ mod sighting;
 pub use allow::AllowList;
 pub use grouper::Grouper;
 pub use incident::Incident;
-pub use sighting::Sighting;
+pub use sighting::{Alarm, Sighting};

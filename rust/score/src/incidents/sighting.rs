@@ -27,6 +27,15 @@ pub struct Alarm<'a> {
     pub line: &'a str,
 }
 
+/// Without the country that nfdump may add, as in `192.0.2.1(CH)`.
+fn bare(address: &str) -> &str {
+    let address = address.trim();
+    match address.strip_suffix(')').and_then(|it| it.rsplit_once('(')).map_or(address, |parts| parts.0) {
+        "" => "unknown",
+        bare => names::cut(bare, LONGEST),
+    }
+}
+
 impl<'a> Sighting<'a> {
     /// Appends one after its length, unless the row has no time. Their bytes sort by time.
     pub(crate) fn write(
@@ -40,7 +49,7 @@ impl<'a> Sighting<'a> {
         let (start, mut out) = (all.len(), wire::Writer(std::mem::take(all)));
         out.length(0).0.extend((time ^ i64::MIN).to_be_bytes());
         for (address, port) in columns.addresses(records, row).iter().zip(columns.ports(records, row)) {
-            out.text(names::cut(address.trim(), LONGEST)).number(port.map_or(u32::MAX, u32::from));
+            out.text(bare(address)).number(port.map_or(u32::MAX, u32::from));
         }
         if let Some((answer, line)) = alarm {
             out.length(answer.prediction as usize).number(answer.score.unwrap_or(1.0)).blob(line.trim_ascii_end());
@@ -78,6 +87,11 @@ impl<'a> Sighting<'a> {
             alarm = Some(Alarm { class, score, reasons, line });
         }
         Ok(Self { time, source, destination, port, source_port, alarm })
+    }
+
+    /// Whether it goes to a lower port. A client draws its own from above those of services.
+    pub(super) fn goes_down(&self) -> Option<bool> {
+        self.port.zip(self.source_port).map(|(to, from)| to < from)
     }
 
     /// The same flow as its other end would tell it.
