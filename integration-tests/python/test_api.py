@@ -9,9 +9,16 @@ import pytest
 from pyspark.ml import Pipeline, PipelineModel
 from pyspark.ml.evaluation import MulticlassClassificationEvaluator, RegressionEvaluator
 from pyspark.ml.tuning import CrossValidator, CrossValidatorModel, ParamGridBuilder
+from pyspark.sql import Row
 
 from firesteel import FiresteelError
-from firesteel.ml import NeuralClassificationModel, NeuralClassifier, NeuralRegressionModel, NeuralRegressor
+from firesteel.ml import (
+    NeuralAnomalyDetector,
+    NeuralClassificationModel,
+    NeuralClassifier,
+    NeuralRegressionModel,
+    NeuralRegressor,
+)
 
 SMALL = dict(modelType="mlp", hiddenSize=32, epochs=20, inputCols=["area", "town"])
 
@@ -26,8 +33,27 @@ def regressor(rows):
     return NeuralRegressor(**SMALL, labelCol="price", loss="huber", numWorkers=2).fit(rows)
 
 
-def test_python_and_scala_have_the_same_params(classifier, regressor):
-    for estimator, model in [(NeuralClassifier(), classifier), (NeuralRegressor(), regressor)]:
+@pytest.fixture(scope="module")
+def detector(rows):
+    return NeuralAnomalyDetector(modelType="mlp", inputCols=["area", "town", "price"]).fit(rows)
+
+
+def test_a_detector_needs_no_label_and_flags_a_price_that_does_not_fit(rows, detector, tmp_path):
+    detector.save(str(tmp_path / "model"))
+    odd = Row(area=35.0, town="t0", price=420_000)
+    loaded = type(detector).load(str(tmp_path / "model"))
+    assert loaded.predict(odd) == 1 and loaded.transform(rows).where("prediction = 1").count() < 40
+
+
+def test_one_row_gets_the_answer_of_transform(rows, classifier, regressor):
+    for model in [classifier, regressor]:
+        wanted = [row.prediction for row in model.transform(rows).head(20)]
+        assert [model.predict(row) for row in rows.head(20)] == pytest.approx(wanted)
+
+
+def test_python_and_scala_have_the_same_params(classifier, regressor, detector):
+    pairs = [(NeuralClassifier(), classifier), (NeuralRegressor(), regressor), (NeuralAnomalyDetector(), detector)]
+    for estimator, model in pairs:
         # A model adds any Param that only its JVM object has, so its class is asked.
         for ours in [estimator, model]:
             theirs = {param.name(): param for param in ours._java_obj.params()}

@@ -14,10 +14,12 @@ import time
 import urllib.request
 from pathlib import Path
 
+import pandas
 import pytest
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 
+import mlflow  # noqa: E402
 from mlflow import MlflowClient  # noqa: E402
 
 from firesteel import FiresteelError  # noqa: E402
@@ -126,6 +128,38 @@ def test_a_fit_without_a_folder_is_tracked_too_and_writes_to_an_artifact_store_o
     [run] = runs(client)
     assert run.data.metrics["best_val_rmse"] == min(model.summary.validationRmses)
     assert {"report.html", "model"} <= {file.path for file in client.list_artifacts(run.info.run_id)}
+
+
+SCORE_BY_UDF = """
+import sys, mlflow
+from pyspark.sql import SparkSession
+
+spark = SparkSession.builder.master("local[1]").config("spark.ui.enabled", "false").getOrCreate()
+score = mlflow.pyfunc.spark_udf(spark, sys.argv[1], result_type="prediction string, probability double, score double")
+flows = spark.read.csv(sys.argv[2], header=True, inferSchema=True)
+flows.withColumn("answer", score()).select("answer.*").toPandas().to_csv(sys.argv[3])
+"""
+
+
+def test_a_model_is_registered_and_loaded_and_agrees_with_predict(client, spark, houses, tmp_path):
+    flows = tmp_path / "flows.csv"
+    flows.write_text(houses.read_text().replace("area", "id.area", 1))
+    settings = [f"data_source.train_path={flows}", "data_source.benign_label=cheap", "data_source.drop_columns=[price]"]
+    NeuralClassifier(modelType="mlp", labelCol="grade", outputDir=str(tmp_path / "run"), settings=settings).fitFiles(
+        spark
+    )
+    command = ["firesteel", "predict", "--model", tmp_path / "run", "--input", flows, "--output", tmp_path / "a.csv"]
+    subprocess.run(command, check=True, timeout=120)
+    wanted = pandas.read_csv(tmp_path / "a.csv")[["prediction", "probability", "score"]]
+
+    [run] = runs(client)
+    uri = f"models:/ids/{mlflow.register_model(f'runs:/{run.info.run_id}/model', 'ids').version}"
+    loaded = mlflow.pyfunc.load_model(uri)
+    assert loaded.metadata.signature.inputs.input_names() == ["id.area", "town"]
+    # The tests' own session has no Python on its executors.
+    subprocess.run([sys.executable, "-c", SCORE_BY_UDF, uri, flows, tmp_path / "b.csv"], check=True, timeout=300)
+    for found in [loaded.predict(pandas.read_csv(flows)), pandas.read_csv(tmp_path / "b.csv", index_col=0)]:
+        pandas.testing.assert_frame_equal(found, wanted, atol=1e-6, check_dtype=False)
 
 
 def test_a_failed_run_is_marked_failed(client, rows):

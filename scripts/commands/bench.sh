@@ -23,6 +23,9 @@
 #               FIRESTEEL_DATA. `read --huge` adds 43 million rows (takes 25 GB in TMPDIR)
 #   gigabit     by itself: the whole job on the flows with two ranks, on a link held to 1 Gbit/s, against loopback. It
 #               needs the flows too, and `unshare`, `ip` and `tc`
+#   detect      by itself: an anomaly model on CIDDS-001 against an isolation forest (peer/forest.py), and the cost of
+#               host features. `detect quality` and `detect cost` run one half
+#   frames      by itself: firesteel.load on a million rows of pandas, from the wheel, against LightGBM's predict
 #
 # Options:
 #   --models LIST   some of rnn,gru,lstm,transformer,mlp
@@ -52,9 +55,20 @@ if [[ $* == text ]]; then
 fi
 export FIRESTEEL_DATA=${FIRESTEEL_DATA:-$ROOT/../shared/data}
 flows=$FIRESTEEL_DATA/flows/nf-uq-train.csv.gz
-[[ ! ${1:-} =~ ^(read|gigabit)$ || -f $flows ]] || die "$flows is missing: set FIRESTEEL_DATA"
+[[ ! ${1:-} =~ ^(read|gigabit|frames)$ || -f $flows ]] || die "$flows is missing: set FIRESTEEL_DATA"
 if [[ ${1:-} == read ]]; then
   "$(python_env peer)/bin/python" "$ROOT/scripts/lib/bench_read.py" "$ROOT/run.sh" "$BENCH_SCRATCH" "$flows" "${@:2}"
+  exit
+fi
+if [[ ${1:-} == detect ]]; then
+  capture=$FIRESTEEL_DATA/timed/cidds-001.csv.gz
+  [[ -f $capture ]] || die "$capture is missing: set FIRESTEEL_DATA"
+  "$(python_env trees)/bin/python" "$ROOT/scripts/lib/bench_detect.py" "$ROOT/run.sh" "$BENCH_SCRATCH" "$capture" "${@:2}"
+  exit
+fi
+if [[ $* == frames ]]; then
+  wheel=$("$ROOT/run.sh" package --wheel --output_dir "$BENCH_SCRATCH")
+  "$(python_env trees)/bin/python" "$ROOT/scripts/lib/bench_frames.py" "$ROOT/run.sh" "$BENCH_SCRATCH" "${flows%/*}" "$wheel"
   exit
 fi
 if [[ $* == gigabit ]]; then

@@ -17,17 +17,19 @@ check_portable() {
   [[ -z $unknown ]] || die "$1 needs symbols that glibc $OLDEST_GLIBC lacks: ${unknown//$'\n'/ }"
 }
 
+# No dependency has C code, so only the link decides which glibc is needed, and all but the last crates are reused.
 build_portable() {
-  local tools target file
+  local tools linker=$BUILT/zig-cc
   need_rust
   tools=$(python_env zig) || return
-  target=$(rustc -vV | sed -n 's/^host: //p')
-  (cd "$ROOT" && PATH=$tools/bin:$PATH ZIG_GLOBAL_CACHE_DIR=$CACHE/zig CARGO_ZIGBUILD_CACHE_DIR=$CACHE/zig \
-    cargo zigbuild --release --locked -q --target "$target.$OLDEST_GLIBC" -p firesteel-jni -p firesteel-cli) || return
-  mkdir -p "$1"
-  for file in libfiresteel.so firesteel; do
-    put "$(dirname "$CARGO_OUT")/$target/release/$file" "$1/$file" && check_portable "$1/$file" || return
-  done
+  printf '#!/usr/bin/env bash\nexec %q zig cc -- -target %q "$@"\n' "$tools/bin/cargo-zigbuild" \
+    "$(uname -m)-linux-gnu.$OLDEST_GLIBC" >"$linker" && chmod +x "$linker" && mkdir -p "$1" || return
+  # relink FOLDER FILE TARGET...
+  relink() {
+    (cd "$ROOT" && PATH=$tools/bin:$PATH ZIG_GLOBAL_CACHE_DIR=$CACHE/zig CARGO_ZIGBUILD_CACHE_DIR=$CACHE/zig \
+      cargo rustc --release --locked "${@:3}" -- -C linker="$linker") && put "$CARGO_OUT/$2" "$1/$2" && check_portable "$1/$2"
+  }
+  relink "$1" libfiresteel.so -p firesteel-jni --lib && relink "$1" firesteel -p firesteel-cli --bin firesteel
 }
 
 # Prints the folder with libfiresteel.so and firesteel.

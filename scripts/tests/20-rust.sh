@@ -2,7 +2,7 @@
 # Rust's unit and property tests, without libtorch.
 source "$(dirname "$0")/../lib/common.sh"
 cargo test --release --locked --workspace
-# Without their file these stay listed as ignored, and not as passed.
-if [[ -f ${FIRESTEEL_DATA:-}/../users-config.yaml ]]; then
-  cargo test --release --locked --workspace --test load -- --ignored
+# Without their data these stay listed as ignored, and not as passed.
+if [[ -d ${FIRESTEEL_DATA:-}/nginx ]]; then
+  cargo test --release --locked --workspace --test monitor -- --ignored
 fi

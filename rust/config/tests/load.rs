@@ -36,12 +36,10 @@ fn a_file_of_todays_pipeline_keeps_its_meaning() {
 }
 
 #[test]
-#[ignore = "needs users-config.yaml beside FIRESTEEL_DATA"]
-fn users_own_file_loads_unchanged() {
-    let data = std::env::var("FIRESTEEL_DATA").unwrap_or("../../../shared/data".into());
-    let file = std::fs::read(format!("{data}/../users-config.yaml")).unwrap();
-    let config = parse(file, &[]).unwrap();
-    assert_eq!((config.training.num_processes, config.sizes().hidden_size, config.profiles.len()), (Some(12), 256, 3));
+fn a_whole_file_of_todays_pipeline_loads_unchanged() {
+    let config = parse(include_str!("pipeline.yaml"), &[]).unwrap();
+    assert_eq!((config.training.num_processes, config.sizes().hidden_size, config.profiles.len()), (Some(6), 192, 3));
+    assert_eq!(config.data_source.test_path.as_deref(), Some("alluxio://cache:19998/netflow/test_df.parquet"));
 }
 
 #[test]

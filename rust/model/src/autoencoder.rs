@@ -20,7 +20,7 @@ const CATEGORY: f32 = 3.0;
 const BLUR: f32 = 0.7;
 
 /// Past this error a row pulls ever less, so that a few attacks among the training rows are not learnt.
-const BEND: f64 = 0.25;
+const BEND: f64 = 1.0;
 
 /// It keeps the logarithm finite.
 pub const LEAST_ERROR: f32 = 1e-9;

@@ -31,13 +31,10 @@ fn gzipped(text: &str) -> Vec<u8> {
 }
 
 #[test]
+#[ignore = "needs nginx/ in FIRESTEEL_DATA"]
 fn real_logs_give_their_known_counts_and_one_unparsed_line() {
     let default = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/data");
     let data = std::env::var_os("FIRESTEEL_DATA").map_or(default, PathBuf::from).join("nginx");
-    if !data.is_dir() {
-        // Written past the test harness, which hides what a passing test prints.
-        return writeln!(std::io::stderr(), "skipped: {} is missing", data.display()).unwrap();
-    }
     let output = scratch("real").join("points");
     for (log, entries) in [("error-multiline.log", 87), ("error-notices.log", 340)] {
         let (summary, database) = run(&[data.join(log)], &output).unwrap();

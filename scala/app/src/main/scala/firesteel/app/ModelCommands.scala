@@ -28,15 +28,19 @@ private[app] object ModelCommands {
   }
 
   def novelty(arguments: Arguments): Unit = {
-    val _ = configured(new NeuralClassifier(), arguments, Nil).measureNovelty(session(arguments), arguments.int("least", min = 1).get)
+    val _ = configured(new NeuralClassifier(), arguments, Nil)
+      .measureNovelty(session(arguments), arguments.int("least", min = 1).get)
   }
 
   def evaluate(arguments: Arguments): Unit = {
     val spark = Sessions.open("firesteel evaluate")
     val (model, old) = (NeuralModel.load(arguments.required("model")), arguments.get("against").map(NeuralModel.load))
-    val found = model.evaluated(spark, old, arguments.required("input"), arguments.required("output_dir"), arguments.config)
+    val found =
+      model.evaluated(spark, old, arguments.required("input"), arguments.required("output_dir"), arguments.config)
     if (arguments.has("require-better") && !found.isBetter)
-      throw new NotBetterException(s"the model is not better than the old one by more than chance: see ${found.resultFolder}/against.txt")
+      throw new NotBetterException(
+        s"the model is not better than the old one by more than chance: see ${found.resultFolder}/against.txt"
+      )
   }
 
   def calibrate(arguments: Arguments): Unit = {
@@ -45,13 +49,15 @@ private[app] object ModelCommands {
     val _ = model.calibrated(spark, arguments.required("input"), arguments.required("output_dir"), arguments.config)
   }
 
-  private def session(arguments: Arguments): SparkSession = Sessions.open(arguments.config.projectName.getOrElse("firesteel"))
+  private def session(arguments: Arguments): SparkSession =
+    Sessions.open(arguments.config.projectName.getOrElse("firesteel"))
 
   /** An update has the task of its model, unless the config names another than the default. */
   private def estimator(arguments: Arguments): NeuralEstimator = {
     val (config, storage) = (arguments.config, new Storage(Sessions.hadoopConf))
     def updated = Initial.of(config, storage).flatMap(_.model).map(_.task)
-    val task = Some(config.training.task).filter(_ != Config.Task.Classification).orElse(updated).getOrElse(config.training.task)
+    val task =
+      Some(config.training.task).filter(_ != Config.Task.Classification).orElse(updated).getOrElse(config.training.task)
     val own: NeuralEstimator = task match {
       case Config.Task.Regression => new NeuralRegressor()
       case Config.Task.Anomaly => new NeuralAnomalyDetector()
@@ -61,7 +67,9 @@ private[app] object ModelCommands {
   }
 
   private def configured[E <: NeuralEstimator](estimator: E, arguments: Arguments, more: Seq[String]): E = {
-    estimator.set(estimator.settings, (arguments.line.overrides ++ more).toArray).set(estimator.resume, arguments.has("resume"))
+    estimator
+      .set(estimator.settings, (arguments.line.overrides ++ more).toArray)
+      .set(estimator.resume, arguments.has("resume"))
     arguments.line.config.foreach(estimator.set(estimator.configFile, _))
     arguments.get("output_dir").foreach(estimator.set(estimator.outputDir, _))
     estimator

@@ -110,7 +110,9 @@ private[firesteel] object ColumnFit {
     ColumnFit(
       column.name,
       scaled = Some(scaled(finite, scaling)).map { own =>
-        if (settings.findsAnomalies && own.log) own.copy(factor = if (finite.size < 2) MostFactor else own.factor.min(MostFactor)) else own
+        if (settings.findsAnomalies && own.log)
+          own.copy(factor = if (finite.size < 2) MostFactor else own.factor.min(MostFactor))
+        else own
       },
       edges = Some(edges(finite, bins)).filter(_.size > 2).getOrElse(Nil),
       oneHot = frequent.sortBy(-_._2).take(most).map(_._1),

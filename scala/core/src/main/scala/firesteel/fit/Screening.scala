@@ -60,7 +60,10 @@ private[firesteel] object Screening {
       val (own, reading) = (judged(position)._1, source.reading)
       val isMeasured = suspect(source, column).isOfSensor
       // To an anomaly model, a measurement that never varied is the most telling. Any other such column may be a label.
-      if (reading.findsAnomalies && column.isConstant) own.filter(_ => suspect(source, column).declared.isDefined).orElse(Some(Leak(Constant)).filterNot(_ => isMeasured))
+      if (reading.findsAnomalies && column.isConstant)
+        own
+          .filter(_ => suspect(source, column).declared.isDefined)
+          .orElse(Some(Leak(Constant)).filterNot(_ => isMeasured))
       else if (reading.findsAnomalies && !isMeasured && namesLabels(column)) Some(Leak(Leaks.Label))
       else if (reading.isHostFeature(column.name) && !column.isConstant) None
       else if (column.isConstant) Some(Leak(Constant)).filter(_ => column.rows == sizes.sum && !wishes.isNotebook)
@@ -96,7 +99,10 @@ private[firesteel] object Screening {
 
   /** Among benign rows alone, only its name or its words can show a second label. */
   private def namesLabels(column: Profile): Boolean =
-    new Hints(column.name).ofLabel || 2 * column.words.filter(word => Benign.Usual.contains(Names.fold(word._1))).map(_._2).sum > column.rows
+    new Hints(column.name).ofLabel || 2 * column.words
+      .filter(word => Benign.Usual.contains(Names.fold(word._1)))
+      .map(_._2)
+      .sum > column.rows
 
   /** The reasons that stand. */
   private def granted(found: Vector[Option[String]], wishes: Wishes, rows: Int): Vector[Option[String]] = {

@@ -36,10 +36,13 @@ private[ml] final case class Against(
       s"${change.kind.replace('_', ' ')}: ${Progress.count(change.rows.toDouble)}" +: change.examples.map("  " + _)
     }
     val judged = if (verdict.isBetter) "better" else if (verdict.isWorse) "worse" else "not different"
-    val last = s"On ${Names.count(rows, "row")}, the ${measure.replace('_', ' ')} goes from ${Progress.figure(old)} to " +
-      s"${Progress.figure(`new`)}. The new model is $judged${if (verdict.isBetter || verdict.isWorse) "," else ""} by more than chance " +
-      s"(p = ${Progress.figure(verdict.pValue)}, taking the rows to be independent)."
-    val left = Seq(s"Left out ${Names.count(unscored, "row")} without a label or without both answers.").filter(_ => unscored > 0)
+    val last =
+      s"On ${Names.count(rows, "row")}, the ${measure.replace('_', ' ')} goes from ${Progress.figure(old)} to " +
+        s"${Progress.figure(`new`)}. The new model is $judged${if (verdict.isBetter || verdict.isWorse) "," else ""} by more than chance " +
+        s"(p = ${Progress.figure(verdict.pValue)}, taking the rows to be independent)."
+    val left = Seq(s"Left out ${Names.count(unscored, "row")} without a label or without both answers.").filter(_ =>
+      unscored > 0
+    )
     (Seq(head).filter(_ => table.nonEmpty) ++ table ++ changes ++ left :+ last).mkString("", "\n", "\n")
   }
 }
@@ -69,11 +72,15 @@ private[ml] object Against {
     val labels = new Labels(model, model.benign, config)
     val scored = Scorer.added(old, Scorer.added(model, input, New), Old)
     val own = input.columns.toSeq.filter(_ != Table.Malformed)
-    val rows = scored.select(Seq(labels.column(input), col(Old)("prediction"), col(New)("prediction")) ++ own.map(Names.column): _*)
-    if (model.classes.isEmpty) ofNumbers(rows, labels) else ofClasses(rows, model, old, labels, new Labels(old, old.benign, config))
+    val rows = scored.select(
+      Seq(labels.column(input), col(Old)("prediction"), col(New)("prediction")) ++ own.map(Names.column): _*
+    )
+    if (model.classes.isEmpty) ofNumbers(rows, labels)
+    else ofClasses(rows, model, old, labels, new Labels(old, old.benign, config))
   }
 
-  private def verdict(gain: Double, pValue: Double) = Verdict(gain > 0 && pValue < Chance, gain < 0 && pValue < Chance, pValue)
+  private def verdict(gain: Double, pValue: Double) =
+    Verdict(gain > 0 && pValue < Chance, gain < 0 && pValue < Chance, pValue)
 
   /** By a paired t-test of the squared errors. */
   private def ofNumbers(rows: DataFrame, labels: Labels): Against = {
@@ -88,38 +95,70 @@ private[ml] object Against {
       .fold(Vector.fill(5)(0.0))((a, b) => a.zip(b).map(pair => pair._1 + pair._2))
     val (count, gain) = (sums(0), (sums(2) - sums(3)) / sums(0))
     val spread = math.sqrt((sums(4) / count - gain * gain).max(0) / (count - 1))
-    val pValue = if (count < 2 || gain == 0) 1.0 else 2 * new TDistribution(count - 1).cumulativeProbability(-gain.abs / spread)
-    Against(1, count.toLong, sums(1).toLong, "rmse", math.sqrt(sums(2) / count), math.sqrt(sums(3) / count), verdict(gain, pValue), Nil, Nil)
+    val pValue =
+      if (count < 2 || gain == 0) 1.0 else 2 * new TDistribution(count - 1).cumulativeProbability(-gain.abs / spread)
+    Against(
+      1,
+      count.toLong,
+      sums(1).toLong,
+      "rmse",
+      math.sqrt(sums(2) / count),
+      math.sqrt(sums(3) / count),
+      verdict(gain, pValue),
+      Nil,
+      Nil
+    )
   }
 
   /** Rows of one label and two predictions. */
   private final case class Group(label: String, old: Int, now: Int, rows: Long, examples: Seq[String])
 
   /** By McNemar's exact test of the rows that only one model gets right. */
-  private def ofClasses(rows: DataFrame, model: StoredModel, old: StoredModel, labels: Labels, oldLabels: Labels): Against = {
+  private def ofClasses(
+      rows: DataFrame,
+      model: StoredModel,
+      old: StoredModel,
+      labels: Labels,
+      oldLabels: Labels
+  ): Against = {
     val counted = grouped(rows, labels)
     val (groups, byAlarm) = (counted.filter(_.label != null), Seq(model, old).exists(_.task == Config.Task.Anomaly))
     if (byAlarm && Seq(model, old).exists(_.benign.isEmpty))
       throw FiresteelException("an anomaly model can only be set against one that has a benign class: check --against")
     def sum(passes: Group => Boolean) = groups.filter(passes).map(_.rows).sum
     def alarms(group: Group) = (!old.benign.contains(group.old), !model.benign.contains(group.now))
-    def wasRight(group: Group) = if (byAlarm) alarms(group)._1 != labels.isBenign(group.label) else oldLabels.code(group.label) == group.old
-    def isRight(group: Group) = if (byAlarm) alarms(group)._2 != labels.isBenign(group.label) else labels.code(group.label) == group.now
+    def wasRight(group: Group) =
+      if (byAlarm) alarms(group)._1 != labels.isBenign(group.label) else oldLabels.code(group.label) == group.old
+    def isRight(group: Group) =
+      if (byAlarm) alarms(group)._2 != labels.isBenign(group.label) else labels.code(group.label) == group.now
 
-    val names = groups.map(_.label).distinct.map(label => label -> model.classes.lift(labels.code(label)).getOrElse(label)).toMap
+    val names =
+      groups.map(_.label).distinct.map(label => label -> model.classes.lift(labels.code(label)).getOrElse(label)).toMap
     val classes = groups.groupBy(group => Names.fold(names(group.label))).values.toVector.map { own =>
       val (label, all) = (own.head.label, own.map(_.rows).sum)
       val (before, now) = (own.filter(wasRight).map(_.rows).sum.toDouble, own.filter(isRight).map(_.rows).sum.toDouble)
       val (oldCode, code) = (oldLabels.code(label), labels.code(label))
-      val precisions = Seq(before / sum(_.old == oldCode).max(1), now / sum(_.now == code).max(1)).map(Some(_).filterNot(_ => byAlarm))
+      val precisions =
+        Seq(before / sum(_.old == oldCode).max(1), now / sum(_.now == code).max(1)).map(Some(_).filterNot(_ => byAlarm))
       OfClass(names(label), all, before / all, now / all, precisions(0), precisions(1))
     }
-    val kinds = Seq(("attacks_gained", false, true), ("attacks_lost", false, false), ("false_alarms_gained", true, true), ("false_alarms_lost", true, false))
+    val kinds = Seq(
+      ("attacks_gained", false, true),
+      ("attacks_lost", false, false),
+      ("false_alarms_gained", true, true),
+      ("false_alarms_lost", true, false)
+    )
     val changes = kinds.filter(_ => model.benign.nonEmpty && old.benign.nonEmpty).map { case (kind, isBenign, isNew) =>
-      val own = groups.filter(group => alarms(group) == ((!isNew, isNew)) && labels.isBenign(group.label) == isBenign).sortBy(-_.rows)
+      val own = groups
+        .filter(group => alarms(group) == ((!isNew, isNew)) && labels.isBenign(group.label) == isBenign)
+        .sortBy(-_.rows)
       Change(kind, own.map(_.rows).sum, own.flatMap(_.examples.zipWithIndex).sortBy(_._2).take(Examples).map(_._1))
     }
-    val (all, won, lost) = (sum(_ => true), sum(group => isRight(group) && !wasRight(group)), sum(group => wasRight(group) && !isRight(group)))
+    val (all, won, lost) = (
+      sum(_ => true),
+      sum(group => isRight(group) && !wasRight(group)),
+      sum(group => wasRight(group) && !isRight(group))
+    )
     if (all == 0) throw FiresteelException("no row has a label and both models' answers. Check --input")
     val tail = new BinomialDistribution(Math.toIntExact(won + lost), 0.5).cumulativeProbability(won.min(lost).toInt)
     Against(
@@ -138,7 +177,11 @@ private[ml] object Against {
   /** The rows that cannot be compared have no label. */
   private def grouped(rows: DataFrame, labels: Labels): Seq[Group] = {
     val names = rows.columns.toSeq.drop(3)
-    def shown(row: Row) = names.zip(row.toSeq.drop(3)).collect { case (name, value) if value != null => s"$name=$value" }.mkString(" ").take(400)
+    def shown(row: Row) = names
+      .zip(row.toSeq.drop(3))
+      .collect { case (name, value) if value != null => s"$name=$value" }
+      .mkString(" ")
+      .take(400)
     val parts = rows.rdd.mapPartitions { some =>
       val groups = mutable.LinkedHashMap.empty[(Any, Any, Any), (Long, Vector[String])]
       for (row <- some) {
@@ -147,7 +190,8 @@ private[ml] object Against {
         groups(key) = (count + 1, if (examples.size < Examples) examples :+ shown(row) else examples)
       }
       groups.iterator.map {
-        case ((label, old: Double, now: Double), (count, examples)) => Group(labels.label(label).orNull, old.toInt, now.toInt, count, examples)
+        case ((label, old: Double, now: Double), (count, examples)) =>
+          Group(labels.label(label).orNull, old.toInt, now.toInt, count, examples)
         case (_, (count, _)) => Group(null, 0, 0, count, Nil)
       }
     }

@@ -22,7 +22,7 @@ private[ml] object Calibration {
   private final case class Seen(isAttack: Boolean, isAlarm: Boolean, score: Double)
 
   /** Of the run's test rows, as rust/report writes it. The thresholds fall. */
-  private final case class Tested(thresholds: Seq[Double], detectionRates: Seq[Double]) {
+  private final case class Tested(formatVersion: Int, thresholds: Seq[Double], detectionRates: Seq[Double]) {
     def at(threshold: Double): Double = detectionRates((thresholds.lastIndexWhere(_ >= threshold)).max(0))
   }
 
@@ -48,7 +48,9 @@ private[ml] object Calibration {
         s"name the benign class in data_source.benign_label: the model has ${Names.some(stored.classes, 30)}"
       )
     val budget = config.training.maxFalseAlarmRate.orElse(ownBudget).getOrElse {
-      throw FiresteelException("the model has no budget of false alarms: add one, such as training.max_false_alarm_rate=0.01")
+      throw FiresteelException(
+        "the model has no budget of false alarms: add one, such as training.max_false_alarm_rate=0.01"
+      )
     }
     ResultFolder.use(spark.sparkContext, Some(output), output, resume = false) { folder =>
       RunLog.keep(folder, "calibrate.log", config, out) { log =>
@@ -58,8 +60,10 @@ private[ml] object Calibration {
         val figures = Cleanup.after(measure(rows, stored, budget, table.name, config, storage, log))(rows.unpersist())
         val model = stored.withThreshold(benign, figures.alarmThreshold)
         model.exportTo(folder)
-        for (name <- Seq(Curve, StoredModel.Rehearsal); contents <- stored.beside(name, storage)) folder.file(name, contents)
-        val saved = stored.savedConfig(storage).map(_.overridden(Config.setting("training.max_false_alarm_rate", budget)))
+        for (name <- Seq(Curve, StoredModel.Rehearsal); contents <- stored.beside(name, storage))
+          folder.file(name, contents)
+        val saved =
+          stored.savedConfig(storage).map(_.overridden(Config.setting("training.max_false_alarm_rate", budget)))
         saved.foreach(own => folder.text("config.yaml", own.yaml))
         folder.text("calibration.json", Json.pretty(Json.of(figures)))
         log.info(s"results: $folder")
@@ -107,12 +111,16 @@ private[ml] object Calibration {
     def count(isAttack: Boolean) = counts(Some(isAttack -> true)) + counts(Some(isAttack -> false))
     val (used, attacks, unscored) = (count(false), count(true), counts(None))
     if (unscored > config.dataSource.maxMalformedShare * counts.values.sum)
-      throw FiresteelException(s"$unscored rows of $input cannot be scored. Mend them, or raise data_source.max_malformed_share")
+      throw FiresteelException(
+        s"$unscored rows of $input cannot be scored. Mend them, or raise data_source.max_malformed_share"
+      )
     if (used == 0) throw FiresteelException(s"$input has no benign row. Check --input")
     if (unscored > 0) log.warn(s"Left out ${Names.count(unscored, "row")} that cannot be scored.")
     if (attacks > 0) log.notice(s"Left out ${Names.count(attacks, "row")} with the label of an attack.")
     if (budget > 0 && budget * used < 10)
-      log.warn(s"$used benign rows are too few to measure a false alarm rate of $budget: expect other traffic to differ")
+      log.warn(
+        s"$used benign rows are too few to measure a false alarm rate of $budget: expect other traffic to differ"
+      )
 
     val (scored, allowed) = (rows.flatMap(_.toSeq), (budget * used).toInt)
     val highest = scored.filter(!_.isAttack).map(_.score).top(allowed + 1)
@@ -129,15 +137,21 @@ private[ml] object Calibration {
     )
 
     val onInput = Some(attacks.toDouble).filter(_ > 0).map { all =>
-      ("input", counts(Some(true -> true)) / all, scored.filter(row => row.isAttack && row.score >= threshold).count() / all)
+      (
+        "input",
+        counts(Some(true -> true)) / all,
+        scored.filter(row => row.isAttack && row.score >= threshold).count() / all
+      )
     }
-    def onTest = stored.beside(Curve, storage).map(file => Json.as[Tested](Json.parse(new String(file, UTF_8)))).map { curve =>
+    def tested = stored.beside(Curve, storage).map(file => Json.as[Tested](Json.parse(new String(file, UTF_8))))
+    def onTest = tested.filter(_.formatVersion == 1).map { curve =>
       ("test", curve.at(stored.threshold.getOrElse(0.5)), curve.at(threshold))
     }
     val cost = onInput.orElse(onTest)
     log.info(cost.fold("What that costs in detection is not known: neither this input nor the run's test had attacks.") {
       case (where, old, now) =>
-        val (which, about) = if (where == "input") ("this input's attacks", "") else ("the attacks in the run's test", "about ")
+        val (which, about) =
+          if (where == "input") ("this input's attacks", "") else ("the attacks in the run's test", "about ")
         s"Of $which, it detected $about${Progress.decimal(old, 4)}, and now detects $about${Progress.decimal(now, 4)}."
     })
     Figures(1, used, before, budget, threshold, cost.map(_._1), cost.map(_._2), cost.map(_._3))

@@ -27,7 +27,8 @@ final class NeuralEvaluation private[ml] (
   /** The chance of so large a difference between two models that are equally good. */
   def pValue: Double = against.pValue
 
-  private def against = verdict.getOrElse(throw FiresteelException("the model was not set against another: call evaluateAgainst"))
+  private def against =
+    verdict.getOrElse(throw FiresteelException("the model was not set against another: call evaluateAgainst"))
 }
 
 /** Tests a stored model on the rows of a file, and perhaps an older one beside it. */
@@ -43,7 +44,9 @@ private[ml] object Evaluation {
   ): NeuralEvaluation = {
     val sc = spark.sparkContext
     if (old.exists(_.classes.isEmpty != model.classes.isEmpty))
-      throw FiresteelException("one model predicts a number and the other a class, so they cannot be compared: check --against")
+      throw FiresteelException(
+        "one model predicts a number and the other a class, so they cannot be compared: check --against"
+      )
     val config = ModelInput
       .config(settings, model, input, new Storage(sc.hadoopConfiguration))
       .overridden(
@@ -59,7 +62,8 @@ private[ml] object Evaluation {
     ResultFolder.use(sc, Some(output), output, resume = false) { folder =>
       RunLog.keep(folder, "evaluate.log", config, out) { log =>
         val figures = Cleanup.using(new Trainer(sc, config, log, Some(folder.path))) { trainer =>
-          val data = Training.stage(trainer, Preparation.forEvaluation(spark, input, config, model.encoder, model.classes))
+          val data =
+            Training.stage(trainer, Preparation.forEvaluation(spark, input, config, model.encoder, model.classes))
           val outcome = trainer.test(data, model).outcome
           val context = Results.context(trainer, data, model, config)
           Results.describe(context, folder)
@@ -67,8 +71,13 @@ private[ml] object Evaluation {
         }
         val verdict = old.map { other =>
           val (own, theirs) = (model.encoder.expected, other.encoder.expected)
-          val both = own.copy(columns = (own.columns ++ theirs.columns).distinct, optional = (own.optional ++ theirs.optional).distinct)
-          val found = Readers.explained(input, config)(Against(model, other, Readers.table(spark, input, config, both).frame, config))
+          val both = own.copy(
+            columns = (own.columns ++ theirs.columns).distinct,
+            optional = (own.optional ++ theirs.optional).distinct
+          )
+          val found = Readers.explained(input, config)(
+            Against(model, other, Readers.table(spark, input, config, both).frame, config)
+          )
           folder.text("against.json", Json.pretty(Json.of(found)))
           folder.text("against.txt", found.text)
           log.info("\n" + found.text)

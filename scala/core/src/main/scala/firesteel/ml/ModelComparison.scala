@@ -15,7 +15,14 @@ import org.apache.spark.sql.SparkSession
 private[ml] object ModelComparison {
 
   /** @return the result folder */
-  def apply(spark: SparkSession, own: Config, models: Seq[String], named: Option[String], resume: Boolean, out: Option[PrintStream]): String = {
+  def apply(
+      spark: SparkSession,
+      own: Config,
+      models: Seq[String],
+      named: Option[String],
+      resume: Boolean,
+      out: Option[PrintStream]
+  ): String = {
     val job = sharingEncoder(own, models)
     val configs = each(job, models)
     val names = configs.map(_.training.modelType)
@@ -26,7 +33,9 @@ private[ml] object ModelComparison {
     val sc = spark.sparkContext
     val initial = Initial.of(job, new Storage(sc.hadoopConfiguration))
     if (initial.flatMap(_.model).exists(model => names != Seq(model.modelType)))
-      throw FiresteelException("the model in training.init_from has one type, and cannot start the others: leave it out")
+      throw FiresteelException(
+        "the model in training.init_from has one type, and cannot start the others: leave it out"
+      )
 
     ResultFolder.use(sc, named, s"${job.artifactStorage.outputDir}_compare", resume) { folder =>
       RunLog.keep(folder, "train.log", job, out) { log =>
@@ -34,11 +43,20 @@ private[ml] object ModelComparison {
         val runs = names.map(name => new ResultFolder(folder / name, folder.storage))
         val outcomes = Cleanup.using(new Trainer(sc, largest, log, Some(folder.path), initial)) { trainer =>
           val start = trainer.startFrom(runs.map(_.checkpoints))
-          val data = Training.stage(trainer, Preparation.fromFiles(spark, job, start), configs.map(_.notices).reduce(_ intersect _))
+          val data = Training.stage(
+            trainer,
+            Preparation.fromFiles(spark, job, start),
+            configs.map(_.notices).reduce(_ intersect _)
+          )
           configs.zip(runs).map { case (config, run) =>
             log.follow(run)
             val name = s"${config.mlflow.runName.getOrElse(folder.path.getName)}/${run.path.getName}"
-            Tracker.during(config.copy(mlflow = config.mlflow.copy(runName = Some(name))), Some(run.path), run.storage, log) { tracker =>
+            Tracker.during(
+              config.copy(mlflow = config.mlflow.copy(runName = Some(name))),
+              Some(run.path),
+              run.storage,
+              log
+            ) { tracker =>
               val trained = trainer.fit(data, config, Some(run.checkpoints))
               Training.conclude(trainer, data, trained, config, Some(run), tracker)
               trained.outcome.whole

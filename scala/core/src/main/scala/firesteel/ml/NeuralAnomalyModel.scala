@@ -53,7 +53,12 @@ final class NeuralAnomalyModel private[ml] (
     *
     * @return the new model, which is also written to `outputDir`
     */
-  @varargs def calibrateFiles(spark: SparkSession, path: String, outputDir: String, settings: String*): NeuralAnomalyModel = {
+  @varargs def calibrateFiles(
+      spark: SparkSession,
+      path: String,
+      outputDir: String,
+      settings: String*
+  ): NeuralAnomalyModel = {
     val config = Config.resolve("", settings)
     val model = copyValues(new NeuralAnomalyModel(uid, calibrated(spark, path, outputDir, config), None))
     config.training.maxFalseAlarmRate.fold(model)(model.set(model.maxFalseAlarmRate, _))
@@ -68,7 +73,8 @@ final class NeuralAnomalyModel private[ml] (
 
   override def write: MLWriter = writer(super.write)
 
-  override def toString: String = s"NeuralAnomalyModel: uid=$uid, modelType=${stored.modelType}, numFeatures=$numFeatures"
+  override def toString: String =
+    s"NeuralAnomalyModel: uid=$uid, modelType=${stored.modelType}, numFeatures=$numFeatures"
 
   private[ml] def answer: Score => Array[Any] = score => Array(score.attack, score.prediction)
 }
@@ -78,5 +84,6 @@ object NeuralAnomalyModel extends MLReadable[NeuralAnomalyModel] {
   /** Reads what `save` wrote, or the result folder of a run. */
   override def load(path: String): NeuralAnomalyModel = super.load(path)
 
-  override def read: MLReader[NeuralAnomalyModel] = NeuralModel.reader(Config.Task.Anomaly)(new NeuralAnomalyModel(_, _, None))
+  override def read: MLReader[NeuralAnomalyModel] =
+    NeuralModel.reader(Config.Task.Anomaly)(new NeuralAnomalyModel(_, _, None))
 }

@@ -28,14 +28,20 @@ private[ml] object NoveltyTrials {
       job.overridden(Config.setting("training.max_false_alarm_rate", job.effective.training.maxFalseAlarmRate))
     config.trainPath
     if (config.training.initFrom.isDefined)
-      throw FiresteelException("the model in training.init_from may know the class that is left out: leave that setting out")
+      throw FiresteelException(
+        "the model in training.init_from may know the class that is left out: leave that setting out"
+      )
     val prefix = s"${config.artifactStorage.outputDir}_novelty"
     ResultFolder.use(spark.sparkContext, named, prefix, resume = false) { folder =>
       RunLog.keep(folder, "novelty.log", config, out) { log =>
         val quiet = new Progress(None, terminal = false)
         val trials = Cleanup.using(new Trainer(spark.sparkContext, config, quiet, Some(folder.path))) { trainer =>
           def stage(withheld: Option[String]) =
-            Training.stage(trainer, Preparation.fromFiles(spark, config, Start.Fresh.copy(withheld = withheld)), config.notices)
+            Training.stage(
+              trainer,
+              Preparation.fromFiles(spark, config, Start.Fresh.copy(withheld = withheld)),
+              config.notices
+            )
           def trial(name: String, unseen: Seq[String], data: Staged) = {
             def under(novelty: Boolean) =
               rates(

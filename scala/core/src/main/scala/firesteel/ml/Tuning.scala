@@ -32,15 +32,17 @@ private[ml] final class Tuning(trainer: Trainer, data: Staged, folder: Option[Re
     val closing = ((Deadline.now - trainer.start) / 2).max(1.second).min((minutes * 6).seconds)
     val deadline = began + (minutes * 60).seconds - closing
 
-    @tailrec def from(trials: Seq[Trial], best: Option[Trained]): (Seq[Trial], Trained) = proposed(trials, deadline).next match {
-      case None => (trials, best.getOrElse(throw FiresteelException("every trial failed: the warnings above say why")))
-      case Some(proposal) =>
-        val (trial, trained) = run(proposal, trials.size + 1, deadline)
-        val (all, leader) = (trials :+ trial, proposed(trials :+ trial, deadline).best)
-        val kept = if (leader.contains(trials.size)) trained else best
-        for (results <- folder; place <- leader; own <- kept) save(results, all, place, own, began)
-        from(all, kept)
-    }
+    @tailrec def from(trials: Seq[Trial], best: Option[Trained]): (Seq[Trial], Trained) =
+      proposed(trials, deadline).next match {
+        case None =>
+          (trials, best.getOrElse(throw FiresteelException("every trial failed: the warnings above say why")))
+        case Some(proposal) =>
+          val (trial, trained) = run(proposal, trials.size + 1, deadline)
+          val (all, leader) = (trials :+ trial, proposed(trials :+ trial, deadline).best)
+          val kept = if (leader.contains(trials.size)) trained else best
+          for (results <- folder; place <- leader; own <- kept) save(results, all, place, own, began)
+          from(all, kept)
+      }
     val (trials, best) = progress.timed("trials")(from(saved.fold(Seq.empty[Trial])(_.trials), saved.map(restored)))
     Native().reportTrials(
       Json.array(trials).toString,
@@ -66,7 +68,8 @@ private[ml] final class Tuning(trainer: Trainer, data: Staged, folder: Option[Re
     val trained =
       try Some(trainer.trial(data, config, proposal.bar, deadline))
       catch {
-        case error: FiresteelException if !error.isInstanceOf[ClusterException] && !trainer.sc.isStopped && number > 1 =>
+        case error: FiresteelException
+            if !error.isInstanceOf[ClusterException] && !trainer.sc.isStopped && number > 1 =>
           progress.warn(s"trial $number failed: ${error.getMessage}")
           None
       }
@@ -82,7 +85,9 @@ private[ml] final class Tuning(trainer: Trainer, data: Staged, folder: Option[Re
       hurried = deadline.timeLeft < Margin
     )
     for (loss <- trial.losses.sorted.headOption)
-      progress.info(s"trial $number: ${trial.change}: validation loss ${Progress.figure(loss)}, ${Progress.duration(trial.seconds)}")
+      progress.info(
+        s"trial $number: ${trial.change}: validation loss ${Progress.figure(loss)}, ${Progress.duration(trial.seconds)}"
+      )
     (trial, trained)
   }
 
@@ -93,18 +98,24 @@ private[ml] final class Tuning(trainer: Trainer, data: Staged, folder: Option[Re
     val isNew = place == trials.size - 1
     if (isNew) best.model.save(modelOf(results, place), storage)
     val seconds = (Deadline.now - began).toMillis / 1e3
-    results.text(ResultFolder.Trials, Json.of(State(Version, data.shards.fingerprint, seconds, trials, place, best.outcome.whole)).toString)
+    results.text(
+      ResultFolder.Trials,
+      Json.of(State(Version, data.shards.fingerprint, seconds, trials, place, best.outcome.whole)).toString
+    )
     if (isNew) (0 until place).foreach(earlier => storage.delete(modelOf(results, earlier)))
   }
 
-  private def load(results: ResultFolder): Option[State] = Some(results / ResultFolder.Trials).filter(storage.exists).map { file =>
-    val tree = Json.parse(storage.readText(file))
-    if (tree.path("format_version").asInt > Version)
-      throw FiresteelException(s"${Storage.show(file)} is of a later release of Firesteel: use that release")
-    Some(Json.as[State](tree)).filter(_.fingerprint == data.shards.fingerprint).getOrElse {
-      throw FiresteelException("the trials were run on other data. Resume with the data of the first run, or choose a new --output_dir")
+  private def load(results: ResultFolder): Option[State] =
+    Some(results / ResultFolder.Trials).filter(storage.exists).map { file =>
+      val tree = Json.parse(storage.readText(file))
+      if (tree.path("format_version").asInt > Version)
+        throw FiresteelException(s"${Storage.show(file)} is of a later release of Firesteel: use that release")
+      Some(Json.as[State](tree)).filter(_.fingerprint == data.shards.fingerprint).getOrElse {
+        throw FiresteelException(
+          "the trials were run on other data. Resume with the data of the first run, or choose a new --output_dir"
+        )
+      }
     }
-  }
 
   private def restored(state: State): Trained = {
     val model = StoredModel.load(modelOf(folder.get, state.best).toString, storage)
@@ -118,10 +129,20 @@ private[ml] object Tuning {
   /** A trial that ends this near to the deadline may have been hurried by it. */
   private val Margin = 1.second
 
-  private final case class Next(@JsonDeserialize(contentAs = classOf[Integer]) best: Option[Int], next: Option[Proposal])
+  private final case class Next(
+      @JsonDeserialize(contentAs = classOf[Integer]) best: Option[Int],
+      next: Option[Proposal]
+  )
 
   /** @param seconds those that the search has used */
-  private final case class State(formatVersion: Int, fingerprint: String, seconds: Double, trials: Seq[Trial], best: Int, outcome: JsonNode)
+  private final case class State(
+      formatVersion: Int,
+      fingerprint: String,
+      seconds: Double,
+      trials: Seq[Trial],
+      best: Int,
+      outcome: JsonNode
+  )
 
   /** The trials share one encoder, which the winner's config must give again. */
   def config(own: Config): Config = {

@@ -14,7 +14,8 @@ import org.apache.spark.sql.{DataFrame, Row}
   */
 private[firesteel] final class Encoder(val json: String) extends Serializable {
   @transient private lazy val tree = Json.parse(json)
-  @transient private lazy val described = Json.as[Encoder.Described](Json.parse(withSource(CellsNative().describeSource)))
+  @transient private lazy val described =
+    Json.as[Encoder.Described](Json.parse(withSource(CellsNative().describeSource)))
   @transient private lazy val source = Json.over(Encoder.Stored(), tree.path("source"))
 
   /** Raw values in a time step. */
@@ -99,7 +100,8 @@ private[firesteel] final class Encoder(val json: String) extends Serializable {
   def packer(schema: StructType): Iterator[Row] => Iterator[Sample] = {
     val picker = Picker(this, schema)
     Records.beside(_, picker.width)(picker.record) { (_, records) =>
-      val made = new Samples(new Wire.Reader(withSource(CellsNative().samples(_, records.handle, picker.windowed))), sparse)
+      val made =
+        new Samples(new Wire.Reader(withSource(CellsNative().samples(_, records.handle, picker.windowed))), sparse)
       Vector.tabulate(made.size)(made(_))
     }
   }
@@ -137,7 +139,12 @@ private[firesteel] object Encoder {
   )
 
   /** What rust/cells makes of it. */
-  private final case class Described(names: Seq[String], expected: Expected, inputColumns: Seq[String], unexplained: Option[String])
+  private final case class Described(
+      names: Seq[String],
+      expected: Expected,
+      inputColumns: Seq[String],
+      unexplained: Option[String]
+  )
 
   private val Sources = new SharedHandles(CellsNative().closeSource(_))
 

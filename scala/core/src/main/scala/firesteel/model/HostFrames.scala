@@ -51,7 +51,8 @@ private[firesteel] object HostFrames {
     * @param read gives the flows of some rows
     */
   def attach(rows: DataFrame, column: String)(read: Seq[Row] => Seq[Array[Byte]]): DataFrame = {
-    val placed = new StructType().add("row", rows.schema).add("flow", BinaryType).add("time", LongType).add("place", LongType)
+    val placed =
+      new StructType().add("row", rows.schema).add("flow", BinaryType).add("time", LongType).add("place", LongType)
     val ordered = rows.mapPartitions { some =>
       var (latest, place) = (Long.MinValue, TaskContext.getPartitionId().toLong << 40)
       some.grouped(BatchRows).flatMap(batch => batch.zip(read(batch))).map { case (row, flow) =>
@@ -65,7 +66,8 @@ private[firesteel] object HostFrames {
     val advance: FlatMapGroupsWithStateFunction[String, Row, Array[Byte], Row] = (_, some, state) => {
       val sorted = some.asScala.toVector.sortBy(row => (row.getLong(2), row.getLong(3)))
       val flows = sorted.map(_.getAs[Array[Byte]](1))
-      val in = new Wire.Reader(HostsNative().advance(state.getOption.getOrElse(Array.emptyByteArray), Array.concat(flows: _*)))
+      val in =
+        new Wire.Reader(HostsNative().advance(state.getOption.getOrElse(Array.emptyByteArray), Array.concat(flows: _*)))
       val features = in.floats().grouped(width)
       state.update(in.blob())
       val joined = sorted.iterator.zip(flows.iterator).map { case (row, flow) =>
@@ -84,7 +86,8 @@ private[firesteel] object HostFrames {
     */
   private def inBatch(hosts: Hosts, rows: DataFrame, picked: Picked): DataFrame = {
     val (kept, width) = (rows.rdd.map(identity).persist(StorageLevel.DISK_ONLY), Hosts.features.size)
-    val features = hosts.features(kept.mapPartitions(some => Records.of(some.map(picked.record), picked.width)), picked.reader)
+    val features =
+      hosts.features(kept.mapPartitions(some => Records.of(some.map(picked.record), picked.width)), picked.reader)
     val joined = kept.zipPartitions(features) { (some, blocks) =>
       val join = picked.reader.joiner(blocks)
       picked.batches(some) { (batch, records) =>

@@ -43,9 +43,13 @@ private[firesteel] final case class Hosts(
     }
     val tasks = partitions.max(records.context.defaultParallelism)
     slices
-      .repartitionAndSortWithinPartitions(new By(tasks, { case (own: Long, _) => Math.floorMod(own, tasks.toLong).toInt }))
+      .repartitionAndSortWithinPartitions(
+        new By(tasks, { case (own: Long, _) => Math.floorMod(own, tasks.toLong).toInt })
+      )
       .mapPartitions(swept(_, range))
-      .repartitionAndSortWithinPartitions(new By(records.getNumPartitions, { case block: Long => (block >>> 32).toInt }))
+      .repartitionAndSortWithinPartitions(
+        new By(records.getNumPartitions, { case block: Long => (block >>> 32).toInt })
+      )
   }
 }
 
@@ -88,7 +92,9 @@ private[firesteel] object Hosts {
 
   /** Reads the flows of records. */
   final class Reader private[Hosts] (val places: String, times: Option[(TimeReader, Int)]) extends Serializable {
-    def seconds(records: Records): Array[Double] = times.map { case (reader, place) => reader.of(records, place) }.orNull
+    def seconds(records: Records): Array[Double] = times.map { case (reader, place) =>
+      reader.of(records, place)
+    }.orNull
 
     /** Gives a partition's batches their features, of which `blocks` are its part. It closes each batch that it gets. */
     def joiner(blocks: Iterator[(Long, Array[Byte])]): Records => Records = {

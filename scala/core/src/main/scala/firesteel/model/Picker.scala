@@ -41,12 +41,13 @@ private[firesteel] object Picker {
     FiresteelException("the model scores a row with those before it: call transform on all of them")
 
   private def raw(encoder: Encoder, schema: StructType): Seq[Leaf] =
-    new Leaves(schema, "the input").named(encoder.names.map(HostFrames.leaf(encoder, _)), Encoder.MissingFeature).map { leaf =>
-      if (Types.isScalar(leaf.kind) || leaf.isList) leaf
-      else
-        throw FiresteelException(
-          s"the column ${leaf.name} is ${leaf.kind.simpleString}; the model needs numbers or text"
-        )
+    new Leaves(schema, "the input").named(encoder.names.map(HostFrames.leaf(encoder, _)), Encoder.MissingFeature).map {
+      leaf =>
+        if (Types.isScalar(leaf.kind) || leaf.isList) leaf
+        else
+          throw FiresteelException(
+            s"the column ${leaf.name} is ${leaf.kind.simpleString}; the model needs numbers or text"
+          )
     }
 
   private def vectors(encoder: Encoder, leaf: Leaf): Leaf = {

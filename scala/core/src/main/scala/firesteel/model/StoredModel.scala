@@ -13,8 +13,11 @@ import org.apache.hadoop.fs.Path
   *
   * @param origin the folder that it was read from or written to, which may have the files of its run
   */
-private[firesteel] final class StoredModel(val card: String, val weights: Array[Byte], val origin: Option[String] = None)
-    extends Serializable {
+private[firesteel] final class StoredModel(
+    val card: String,
+    val weights: Array[Byte],
+    val origin: Option[String] = None
+) extends Serializable {
 
   /** The same in every JVM that gets a copy. */
   private val id = UUID.nameUUIDFromBytes(card.getBytes(UTF_8)).toString

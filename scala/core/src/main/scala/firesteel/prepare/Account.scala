@@ -40,7 +40,7 @@ private[prepare] final class Account(
   def places(source: Source): Array[Int] =
     if (!isRaw) Array.empty
     else {
-      val _ = source.table.index.all(encoder.names, Encoder.MissingFeature)
+      val _ = source.table.index.all(encoder.names.filterNot(source.reading.isHostFeature), Encoder.MissingFeature)
       val place = source.reading.columns.zipWithIndex.toMap
       encoder.names.map(place).toArray
     }

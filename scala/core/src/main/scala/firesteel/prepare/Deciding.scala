@@ -59,7 +59,8 @@ private[prepare] final class Deciding(
     val own =
       try Some(fitted)
       catch { case _: FiresteelException => None }
-    def agrees(found: Decisions) = found.classes == model.classes && new Encoder(found.encoder.toString).agreesWith(model.encoder)
+    def agrees(found: Decisions) =
+      found.classes == model.classes && new Encoder(found.encoder.toString).agreesWith(model.encoder)
     own.filter(agrees).getOrElse(inherited(model))
   }
 
@@ -76,7 +77,8 @@ private[prepare] final class Deciding(
     train.keepTogether(copies.diff(unused))
     val (encoder, classes) = Update.decisions(model, train, trainingLabels, config)
     val notices = Update.notice(model, classes) +: onSplit(None, copies)
-    decided(encoder, classes, notices, copies.diff(unused)).copy(leftOut = unused.map(_ -> Screening.NotInherited), inherits = true)
+    decided(encoder, classes, notices, copies.diff(unused))
+      .copy(leftOut = unused.map(_ -> Screening.NotInherited), inherits = true)
   }
 
   private def decide(copiesBy: Seq[String]): Decisions = {

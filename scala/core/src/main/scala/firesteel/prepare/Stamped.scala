@@ -68,15 +68,25 @@ private[firesteel] object Stamped {
   )
 
   /** @param codes gives the class of a label, or -1 */
-  private[prepare] def rows(slices: Seq[(Int, Slice)], pack: Batch => Samples, codes: String => Int, benign: Set[Int]): Rows = {
+  private[prepare] def rows(
+      slices: Seq[(Int, Slice)],
+      pack: Batch => Samples,
+      codes: String => Int,
+      benign: Set[Int]
+  ): Rows = {
     val batch = slices.head._2.batch
     val classes = batch.labelNames.map(codes)
     val times = if (batch.stamps.times.exists(_ > LeastTime) || batch.keys.isEmpty) batch.stamps.times else batch.keys
-    def timed(part: Int) = slices(part)._2.rows.filter(row => row < times.length && times(row) > LeastTime && times(row) < 1e11 && classes(batch.labels(row)) >= 0)
+    def timed(part: Int) = slices(part)._2.rows.filter(row =>
+      row < times.length && times(row) > LeastTime && times(row) < 1e11 && classes(batch.labels(row)) >= 0
+    )
     val test = timed(Part.Test)
     val isBenign = test.map(row => benign(classes(batch.labels(row))))
-    val groups = Seq(timed(Part.Train), timed(Part.Validation), test, test.indices.filter(isBenign(_)).map(test(_)).toArray)
-    val spans = groups.map(_.map(times(_))).zipWithIndex.collect { case (own, at) if own.length > 0 => at -> ((own.min, own.max)) }
+    val groups =
+      Seq(timed(Part.Train), timed(Part.Validation), test, test.indices.filter(isBenign(_)).map(test(_)).toArray)
+    val spans = groups.map(_.map(times(_))).zipWithIndex.collect {
+      case (own, at) if own.length > 0 => at -> ((own.min, own.max))
+    }
     val samples = if (test.isEmpty) Array.emptyByteArray else pack(batch).some(test)
     Rows(spans, samples, test.map(times(_)), test.map(row => batch.stamps.hostNames(batch.stamps.hosts(row))), isBenign)
   }

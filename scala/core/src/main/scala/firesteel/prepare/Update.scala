@@ -15,9 +15,11 @@ private[firesteel] object Update {
     val (source, encoder) = (own.dataSource, model.encoder)
     val benign = Some(model.benign.map(model.classes) ++ encoder.benignLabel).filter(_.nonEmpty)
     val harmless = Some(encoder.classes(model.classes).harmless).filter(_.nonEmpty)
+    val inheritsHosts = encoder.hosts.isDefined && !source.hosts.enabled
     own.copy(
       training = own.training.copy(modelType = model.modelType),
       dataSource = source.copy(
+        split = if (inheritsHosts && source.split == Config.Split.Random) Config.Split.Time else source.split,
         window = source.window.orElse(encoder.window),
         textColumns = if (source.textColumns.isEmpty && encoder.readsText) encoder.names else source.textColumns,
         missingValues = (encoder.cells.missingValues ++ source.missingValues).distinct,
@@ -44,7 +46,12 @@ private[firesteel] object Update {
     *
     * @param labels the training rows of each
     */
-  private[prepare] def decisions(model: StoredModel, train: Source, labels: Map[String, Long], config: Config): (Encoder, Classes) = {
+  private[prepare] def decisions(
+      model: StoredModel,
+      train: Source,
+      labels: Map[String, Long],
+      config: Config
+  ): (Encoder, Classes) = {
     val (known, reading) = (model.encoder.classes(model.classes), train.reading)
     for (width <- (train.tally.widths - model.encoder.columns).headOption)
       throw FiresteelException(
@@ -63,5 +70,6 @@ private[firesteel] object Update {
       (if (added.isEmpty) "" else s" It gains ${Names.some(added)}.")
   }
 
-  private def described(features: Features, hosts: Option[Hosts]) = features.kind + hosts.fold("")(_ => " with host features")
+  private def described(features: Features, hosts: Option[Hosts]) =
+    features.kind + hosts.fold("")(_ => " with host features")
 }

@@ -75,7 +75,13 @@ private[firesteel] final case class Reading(
 private[firesteel] object Reading {
 
   /** In a record. The features of a window are its split and its steps. */
-  final case class Places(label: Option[Int], weight: Option[Int], features: Seq[Int], key: Seq[Int], stamp: Option[JsonNode])
+  final case class Places(
+      label: Option[Int],
+      weight: Option[Int],
+      features: Seq[Int],
+      key: Seq[Int],
+      stamp: Option[JsonNode]
+  )
 
   def weightless: FiresteelException = FiresteelException(
     "every training row has a weight of 0, so nothing would be learnt. Check data_source.weight_column"

@@ -12,7 +12,13 @@ private[firesteel] object Selection {
   /** @param isFile whether a column called `weight` beside vectors is the weight without being named
     * @param base the encoder of the model that the run starts from
     */
-  def apply(table: Table, config: Config, isFile: Boolean, conventions: Conventions, base: Option[Encoder]): Selection = {
+  def apply(
+      table: Table,
+      config: Config,
+      isFile: Boolean,
+      conventions: Conventions,
+      base: Option[Encoder]
+  ): Selection = {
     val names = Names.distinct(table.schema.fieldNames.toSeq)
     val source = config.dataSource
     def named(column: Option[String], key: String) = column.map(table.index(_, s"Check data_source.$key"))
@@ -26,7 +32,9 @@ private[firesteel] object Selection {
       val ordinary = table.index.find("label").map(names)
       table.index.find(fallback.labelColumn).isDefined && ordinary.forall(fallback.dropColumns.contains)
     }
-    val chosen = source.labelColumn.orElse(base.flatMap(_.label).filter(table.index.find(_).isDefined)).orElse(fallback.map(_.labelColumn))
+    val chosen = source.labelColumn
+      .orElse(base.flatMap(_.label).filter(table.index.find(_).isDefined))
+      .orElse(fallback.map(_.labelColumn))
     val usual = table.usualLabel.filter(_ => chosen.isEmpty && table.index.find("label").isEmpty)
     val labelName = chosen.orElse(usual).getOrElse("label")
     val byPath = if (isFile) ", or data_source.label_from if each file or folder holds one class" else ""
@@ -43,7 +51,9 @@ private[firesteel] object Selection {
     val window = source.window.map(new Windows(_))
     val texts = table.index.all(source.textColumns, "Check data_source.text_columns")
     val vectors = named(source.featuresColumn, "features_column").orElse {
-      Encoder.vectorColumn(table.schema, table.index).filter(column => !unwanted(column) && window.isEmpty && texts.isEmpty)
+      Encoder
+        .vectorColumn(table.schema, table.index)
+        .filter(column => !unwanted(column) && window.isEmpty && texts.isEmpty)
     }
     val weight =
       named(source.weightColumn, "weight_column").orElse(
@@ -93,7 +103,9 @@ private[firesteel] object Selection {
         val candidates = names.indices.filterNot(unwanted ++ weight ++ ofOrder)
         val (columns, nested) = candidates.partition(column => Types.isScalar(kind(column)))
         for (_ <- hosts; name <- Hosts.features.find(columns.map(names).contains))
-          throw FiresteelException(s"${table.name} has a column $name, as a host feature is called: rename it, or drop it")
+          throw FiresteelException(
+            s"${table.name} has a column $name, as a host feature is called: rename it, or drop it"
+          )
         check(
           table.name,
           columns.size + hosts.size,
@@ -112,7 +124,9 @@ private[firesteel] object Selection {
   }
 
   def missingLabel(config: Config): Option[String] =
-    config.dataSource.missingLabel.filterNot(_ => config.predictsNumbers).orElse(Classes.OfAnomalies.headOption.filter(_ => config.findsAnomalies))
+    config.dataSource.missingLabel
+      .filterNot(_ => config.predictsNumbers)
+      .orElse(Classes.OfAnomalies.headOption.filter(_ => config.findsAnomalies))
 
   /** The time is that of a split by time, if there is one. */
   def stamp(found: Hosts, splitKey: Option[SplitKey], features: Features, config: Config): Option[Hosts.Columns] =

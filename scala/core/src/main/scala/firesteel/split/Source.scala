@@ -40,7 +40,13 @@ private[firesteel] final class Source(
     val wanted = (ofHosts ++ label ++ weight ++ own.map(features) ++ key ++ stamp.toSeq.flatMap(present)).distinct
     val (place, header) = (wanted.zipWithIndex.toMap, wanted.map(Names.distinct(source.schema.fieldNames.toSeq)))
     val placed = names.map(name => features.get(name).fold(Records.Added + Hosts.features.indexOf(name))(place))
-    val places = Reading.Places(label.map(place), weight.map(place), placed, key.map(place), stamp.map(_.places(header, table.name)))
+    val places = Reading.Places(
+      label.map(place),
+      weight.map(place),
+      placed,
+      key.map(place),
+      stamp.map(_.places(header, table.name))
+    )
     val records = reading.hosts.fold(source.records(wanted)) { hosts =>
       val reader = hosts.reader(header, table.name)
       source.records(wanted).zipPartitions(hosts.features(source.records(ofHosts), reader)) { (some, blocks) =>
@@ -61,7 +67,9 @@ private[firesteel] final class Source(
     )
 
   private lazy val cuts =
-    reading.splitKey.map(_.cuts(batches, tally.usable - onlyTested.toSeq.map(tally.labels).sum, onlyTested, holdout, table.name))
+    reading.splitKey.map(
+      _.cuts(batches, tally.usable - onlyTested.toSeq.map(tally.labels).sum, onlyTested, holdout, table.name)
+    )
 
   private var onlyTested = Set.empty[String]
 
@@ -194,7 +202,8 @@ private[firesteel] object Source {
       val own = all.toVector.collect { case (`index`, tally) => tally }
       source.counted = own.foldLeft(new Tally(source.reading.rawColumns))(_ add _)
       if (source.tally.usable > InputOrder.FromRows && source.reading.conventions.splitsByPlace) {
-        val before = own.scanLeft(Map.empty[String, Long])((sums, tally) => Counts.summed(sums.iterator ++ tally.labels))
+        val before =
+          own.scanLeft(Map.empty[String, Long])((sums, tally) => Counts.summed(sums.iterator ++ tally.labels))
         source.inputOrder = Some(new InputOrder(before, source.seed))
       }
       source.check()

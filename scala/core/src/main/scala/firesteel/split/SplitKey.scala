@@ -38,11 +38,14 @@ private[firesteel] final case class SplitKey(columns: Vector[String], times: Opt
     */
   def cuts(batches: RDD[Batch], rows: Long, ignored: Set[String], holdout: Holdout, input: String): (Double, Double) = {
     val stride = (rows / SplitKey.SampleRows + 1).toInt
-    val keys = batches.map { batch =>
-      val counts = batch.labelNames.map(!ignored(_))
-      val own = Ints.where(batch.rows)(row => counts(batch.labels(row)))
-      (own.indices by stride).map(at => batch.keys(own(at))).toArray
-    }.collect().flatten
+    val keys = batches
+      .map { batch =>
+        val counts = batch.labelNames.map(!ignored(_))
+        val own = Ints.where(batch.rows)(row => counts(batch.labels(row)))
+        (own.indices by stride).map(at => batch.keys(own(at))).toArray
+      }
+      .collect()
+      .flatten
     java.util.Arrays.sort(keys)
     val starts = (1 until keys.length).filter(at => keys(at) > keys(at - 1))
     if (starts.size < Seq(holdout.validation, holdout.test).count(identity))

@@ -20,12 +20,14 @@ private[firesteel] final class Staged(
   val report: JsonNode = data.report().deepCopy[ObjectNode]().set[JsonNode]("notices", Json.array(notices))
 
   /** The time steps of the longest training row. */
-  def maxSteps: Int = if (data.encoder.sparse) 1 else shards.bySplit.head.map(_.longestRow / data.encoder.columns).max.max(1)
+  def maxSteps: Int =
+    if (data.encoder.sparse) 1 else shards.bySplit.head.map(_.longestRow / data.encoder.columns).max.max(1)
 
   def summary: String = {
     val rows = Seq("training", "validation", "test").zipWithIndex.map { case (name, at) => name -> shards.rows(at) }
     val counts = rows.collect { case (name, count) if count > 0 => s"${Progress.count(count.toDouble)} $name" }
-    val kind = if (data.classes.isEmpty) " for regression" else if (findsAnomalies) "" else s" of ${data.classes.size} classes"
+    val kind =
+      if (data.classes.isEmpty) " for regression" else if (findsAnomalies) "" else s" of ${data.classes.size} classes"
     s"${counts.mkString(", ")} rows$kind"
   }
 

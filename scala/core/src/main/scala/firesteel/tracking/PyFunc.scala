@@ -14,7 +14,10 @@ private[firesteel] object PyFunc {
     val inputs = model.encoder.inputColumns.map(column(_, "any"))
     val outputs =
       if (model.classes.isEmpty) Seq(column("prediction", "double"))
-      else Seq(column("prediction", "string"), column("probability", "double")) ++ model.benign.take(1).map(_ => column("score", "double"))
+      else
+        Seq(column("prediction", "string"), column("probability", "double")) ++ model.benign
+          .take(1)
+          .map(_ => column("score", "double"))
     val flavours = Json.obj(
       "python_function" -> Json.obj(
         "loader_module" -> "firesteel._mlflow",
@@ -25,17 +28,28 @@ private[firesteel] object PyFunc {
     val signature = Json.obj("inputs" -> Json.array(inputs).toString, "outputs" -> Json.array(outputs).toString)
     val required = Seq("-r requirements.txt")
     val files = Seq(
-      "requirements.txt" -> "mlflow>=2.19\nfiresteel\n",
-      "python_env.yaml" -> Json.pretty(Json.obj("python" -> Python, "build_dependencies" -> Seq("pip"), "dependencies" -> required)),
-      "conda.yaml" -> Json.pretty(
-        Json.obj("name" -> "firesteel", "channels" -> Seq("conda-forge"), "dependencies" -> Seq[Any](s"python=$Python", "pip", Json.obj("pip" -> required)))
+      "requirements.txt" -> Requirements,
+      "python_env.yaml" -> Json.pretty(
+        Json.obj("python" -> Python, "build_dependencies" -> Seq("pip"), "dependencies" -> required)
       ),
-      "MLmodel" -> Json.pretty(Json.obj("artifact_path" -> StoredModel.Folder, "flavors" -> flavours, "signature" -> signature))
+      "conda.yaml" -> Json.pretty(
+        Json.obj(
+          "name" -> "firesteel",
+          "channels" -> Seq("conda-forge"),
+          "dependencies" -> Seq[Any](s"python=$Python", "pip", Json.obj("pip" -> required))
+        )
+      ),
+      "MLmodel" -> Json.pretty(
+        Json.obj("artifact_path" -> StoredModel.Folder, "flavors" -> flavours, "signature" -> signature)
+      )
     )
     files.foreach { case (name, text) => sink.file(s"${StoredModel.Folder}/$name", text.getBytes(UTF_8)) }
   }
 
   private val Python = "3.11"
+
+  /** Firesteel is not on PyPI, so pip must not look for that name there. */
+  private val Requirements = "# Install Firesteel's wheel too, or add its path here.\nmlflow>=2.19\npyarrow>=14\n"
 
   private def column(name: String, kind: String) = Json.obj("type" -> kind, "name" -> name, "required" -> true)
 }

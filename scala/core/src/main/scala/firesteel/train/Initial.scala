@@ -18,7 +18,8 @@ private[firesteel] object Initial {
     if (storage.isFolder(path)) {
       val model = StoredModel.load(location, storage)
       Initial(model.weights, Some(model), model.beside(StoredModel.Rehearsal, storage).getOrElse(Array.emptyByteArray))
-    } else if (storage.status(path).forall(_.getLen < (2000L << 20))) Initial(storage.read(path), None, Array.emptyByteArray)
+    } else if (storage.status(path).forall(_.getLen < (2000L << 20)))
+      Initial(storage.read(path), None, Array.emptyByteArray)
     else throw FiresteelException(s"${Storage.show(path)} is past the limit of 2,000 MiB: check training.init_from")
   }
 }
