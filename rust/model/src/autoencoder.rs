@@ -17,7 +17,7 @@ use crate::{Error, Result};
 const CATEGORY: f32 = 3.0;
 
 /// The deviation of the noise in training.
-const BLUR: f32 = 0.7;
+const BLUR: f32 = 0.35;
 
 /// Past this error a row pulls ever less, so that a few attacks among the training rows are not learnt.
 const BEND: f64 = 1.0;

@@ -265,6 +265,9 @@ impl Work<'_, '_> {
             kept.inspect(|_| log::info!("the alarm threshold stays as it was: to set it again, run calibrate"));
             return Ok(Some(Alarm { benign, threshold: kept }));
         };
+        // Hosts' counts drift more than flows do, and later traffic has about twice the validation rows' false alarms.
+        let drifts = spec.task == Task::Anomaly && !self.batcher.encoder().description().source["hosts"].is_null();
+        let most = if drifts { most / 2.0 } else { most };
         let (all, Self { batcher, shards, ring, labels, .. }) = (self.with_unseen(&benign), self);
         let mut assessor = Assessor { engine, batcher, shards, ring, classes: spec.classes, labels: *labels };
         Ok(Some(Alarm { benign, threshold: Some(assessor.threshold(all, most)?) }))
