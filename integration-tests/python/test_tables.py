@@ -45,7 +45,9 @@ def test_a_table_gets_the_columns_and_the_answers_of_predict(read, rows):
     scored = firesteel.load(model).predict(table, explain=True)
     assert type(scored) is type(table) and list(rows(scored)[0]) == list(wanted[0])
     assert_same(rows(scored), wanted)
-    leading = [[row["explanation"] and row["explanation"][0]["column"] for row in all] for all in [rows(scored), wanted]]
+    leading = [
+        [row["explanation"] and row["explanation"][0]["column"] for row in all] for all in [rows(scored), wanted]
+    ]
     assert leading[0] == leading[1] and any(leading[0])
     assert len(firesteel.load(model).predict(table[:0])) == 0
 
@@ -77,7 +79,9 @@ def test_what_cannot_be_scored_is_refused_by_name(tmp_path):
 
 
 def test_scoring_needs_neither_java_nor_pyspark():
-    script = "import sys, pandas, firesteel as f; print(len(f.load(sys.argv[1]).predict(pandas.read_csv(sys.argv[2])))); "
+    script = (
+        "import sys, pandas, firesteel as f; print(len(f.load(sys.argv[1]).predict(pandas.read_csv(sys.argv[2])))); "
+    )
     command = [sys.executable, "-c", script + "assert 'pyspark' not in sys.modules", STORED / "flows"]
     bare = {"PYTHONPATH": os.environ["PYTHONPATH"], "PATH": ""}
     assert int(subprocess.check_output([*command, STORED / "flows/messy.csv"], env=bare, timeout=120)) > 10

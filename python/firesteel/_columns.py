@@ -83,8 +83,8 @@ def _values(name: str, column: Any, kind: pyarrow.DataType) -> dict[str, Any]:
         return {"list": [_numbers(column.offsets, numpy.int64), described(name, column.values)]}
     _, offsets, letters = column.buffers()
     starts = numpy.frombuffer(offsets or b"", numpy.int64)[column.offset :]
-    return {"text": [numpy.require(starts, requirements="CA"), numpy.frombuffer(letters or b"", numpy.uint8)]}
+    return {"text": [numpy.require(starts, requirements=["C", "A"]), numpy.frombuffer(letters or b"", numpy.uint8)]}
 
 
 def _numbers(column: Any, kind: Any) -> numpy.ndarray:
-    return numpy.require(column.to_numpy(zero_copy_only=False), kind, requirements="CA")
+    return numpy.require(column.to_numpy(zero_copy_only=False), kind, requirements=["C", "A"])

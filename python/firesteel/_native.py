@@ -10,7 +10,7 @@ from typing import Any
 from firesteel._installation import HOME, FiresteelError
 
 
-@functools.lru_cache(maxsize=None)
+@functools.cache
 def _library() -> ctypes.CDLL:
     try:
         library = ctypes.CDLL(str(HOME / "lib" / "libfiresteel.so"))

@@ -32,7 +32,9 @@ class Bench:
 
     def train(self, file: str, *settings: str) -> float:
         shutil.rmtree(self.work / "run", ignore_errors=True)
-        return self.run("train", "--output_dir=run", f"data_source.train_path={file}", "training.model_type=mlp", *settings)
+        return self.run(
+            "train", "--output_dir=run", f"data_source.train_path={file}", "training.model_type=mlp", *settings
+        )
 
     def score(self, command: str, file: str, output: str) -> float:
         (self.work / output).unlink(missing_ok=True)
@@ -43,7 +45,11 @@ def quality(bench: Bench, flows: pandas.DataFrame) -> None:
     early, later = flows[flows.first_seen < CUT], bench.saved("later.csv", flows[flows.first_seen >= CUT])
     quiet = early[early.label == "normal"]
     scans = early[early.label == "portScan"].sample(len(quiet) // 100, random_state=1)
-    cases = [("quiet", quiet, [HOSTS]), ("1% scans", pandas.concat([quiet, scans]).sort_index(), [HOSTS]), ("no hosts", quiet, [])]
+    cases = [
+        ("quiet", quiet, [HOSTS]),
+        ("1% scans", pandas.concat([quiet, scans]).sort_index(), [HOSTS]),
+        ("no hosts", quiet, []),
+    ]
     forest = bench.launcher.parent / "peer/forest.py"
     print("| Training rows | Method | Flood | Scan | Normal | Incidents | The worst |\n|---|---|--:|--:|--:|--:|---|")
     for name, rows, settings in cases:
@@ -57,10 +63,15 @@ def quality(bench: Bench, flows: pandas.DataFrame) -> None:
             bench.score("incidents", later, "incidents.jsonl")
             found = [json.loads(line) for line in (bench.work / "incidents.jsonl").read_text().splitlines()]
             worst = max(found, key=lambda one: one["event"]["risk_score"])["source"]["ip"] if found else ""
-            print(f"| {name} | seed {seed} | {flagged.dos:.3f} | {flagged.portScan:.3f} | {flagged.normal:.2%} | {len(found)} | {worst} |")
+            print(
+                f"| {name} | seed {seed} | {flagged.dos:.3f} | {flagged.portScan:.3f} | {flagged.normal:.2%} | {len(found)} | {worst} |"
+            )
         command = [sys.executable, str(forest), file, later, *["--hosts"] * len(settings)]
         shares = json.loads(subprocess.check_output(command, cwd=bench.work))
-        print(f"| {name} | isolation forest | {shares['dos']:.3f} | {shares['portScan']:.3f} | {shares['normal']:.2%} | | |", flush=True)
+        print(
+            f"| {name} | isolation forest | {shares['dos']:.3f} | {shares['portScan']:.3f} | {shares['normal']:.2%} | | |",
+            flush=True,
+        )
 
 
 def cost(bench: Bench, flows: pandas.DataFrame) -> None:
@@ -69,13 +80,22 @@ def cost(bench: Bench, flows: pandas.DataFrame) -> None:
     copies = [flows.assign(first_seen=times + pandas.Timedelta(hours=34 * copy)) for copy in range(10)]
     small, large = bench.saved("small.csv", flows), bench.saved("large.csv", pandas.concat(copies))
     plain = ["data_source.drop_columns=[src_ip, dst_ip]", "data_source.split=time"]
-    cases = {"without": (small, plain), "with": (small, [HOSTS]), "without, ten times": (large, plain), "with, ten times": (large, [HOSTS])}
+    cases = {
+        "without": (small, plain),
+        "with": (small, [HOSTS]),
+        "without, ten times": (large, plain),
+        "with, ten times": (large, [HOSTS]),
+    }
     runs: dict[str, list[tuple[float, float]]] = {name: [] for name in cases}
     for name, (file, settings) in [*cases.items()] * REPEATS:
         runs[name].append((bench.train(file, *settings), bench.score("predict", file, "scored.csv")))
     print("\n| Host features | `train` | `predict` |\n|---|--:|--:|")
     for name, own in runs.items():
-        print(f"| {name} | " + " | ".join(f"{statistics.median(column):.2f} s" for column in zip(*own, strict=True)) + " |")
+        print(
+            f"| {name} | "
+            + " | ".join(f"{statistics.median(column):.2f} s" for column in zip(*own, strict=True))
+            + " |"
+        )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The work of `./run.sh bench frames`. Its arguments are run.sh, an empty folder, the folder of the flows and the wheel."""
+"""The work of `./run.sh bench frames`. Arguments: run.sh, an empty folder, the flows' folder and the wheel."""
 
 import json
 import os
@@ -33,7 +33,15 @@ def main(launcher: Path, work: Path, flows: Path, wheel: str) -> None:
 
     train, test = (flows / f"nf-uq-{split}.csv.gz" for split in ["train", "test"])
     run(launcher, "train", "--output_dir", "run", f"data_source.train_path={train}", "training.model_type=mlp")
-    run(sys.executable, launcher.parent / "peer/score.py", "fit", "trees.json", train, "--label=Attack", "--drop=Label,Dataset")
+    run(
+        sys.executable,
+        launcher.parent / "peer/score.py",
+        "fit",
+        "trees.json",
+        train,
+        "--label=Attack",
+        "--drop=Label,Dataset",
+    )
     run(sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", "site", wheel)
     # With no PATH there is no Java.
     lines = run(sys.executable, "-c", SIDES, "run", "trees.json", test, ROWS, REPEATS, PYTHONPATH="site", PATH="")

@@ -12,7 +12,7 @@ pub fn layout(spec: &ModelSpec) -> Result<Layout> {
 
 #[cfg(feature = "libtorch")]
 pub fn forward(pass: &crate::pass::Pass) -> tch::Tensor {
-    let last = pass.final_state(&pass.recurrent(model::Cell::Gru));
+    let last = pass.final_state(&pass.recurrent(network::Cell::Gru));
     let hidden = pass.linear("fc1", &pass.dropout(&last)).relu();
     pass.linear("fc2", &pass.dropout(&hidden))
 }

@@ -9,6 +9,6 @@ pub fn layout(spec: &ModelSpec) -> Result<Layout> {
 
 #[cfg(feature = "libtorch")]
 pub fn forward(pass: &crate::pass::Pass) -> tch::Tensor {
-    let last = pass.final_state(&pass.recurrent(model::Cell::Lstm));
+    let last = pass.final_state(&pass.recurrent(network::Cell::Lstm));
     pass.linear("fc", &pass.dropout(&last))
 }

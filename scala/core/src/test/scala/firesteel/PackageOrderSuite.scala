@@ -10,7 +10,20 @@ import org.scalatest.funsuite.AnyFunSuite
 /** Holds the packages to the order that docs/architecture.md gives them. */
 class PackageOrderSuite extends AnyFunSuite {
   private val Order =
-    Seq("firesteel", "bridge", "read", "model", "split", "fit", "prepare", "stage", "train", "tracking", "results", "ml")
+    Seq(
+      "firesteel",
+      "bridge",
+      "read",
+      "model",
+      "split",
+      "fit",
+      "prepare",
+      "stage",
+      "train",
+      "tracking",
+      "results",
+      "ml"
+    )
 
   private val sources = {
     val above = Iterator.iterate(Paths.get("").toAbsolutePath)(_.getParent).takeWhile(_ != null)

@@ -41,11 +41,14 @@ class AnomalySuite extends AnyFunSuite with Commands {
   test("without a label it flags unusual rows within its budget, and says why") {
     assert(flagged(model, "tunnel") > 0.95 && flagged(model, "scan") > 0.95 && flagged(model, "benign") < 0.02)
     val alarms = scored(model, flows("scan", 100), "--explain").filter(_.get("prediction").asText == "anomaly")
-    assert(alarms.count(_.at("/explanation/0/column").asText == "state") > 90 && alarms.forall(_.get("score").asDouble > 0))
+    assert(
+      alarms.count(_.at("/explanation/0/column").asText == "state") > 90 && alarms.forall(_.get("score").asDouble > 0)
+    )
   }
 
   test("with a label only benign rows train, on two ranks, and the test tells of each attack") {
-    val folder = trained(saved(flows("benign", 8000) ++ flows("tunnel", 3000) ++ flows("scan", 500)), "training.num_processes=2")
+    val folder =
+      trained(saved(flows("benign", 8000) ++ flows("tunnel", 3000) ++ flows("scan", 500)), "training.num_processes=2")
     val figures = report(folder)
     assert(Seq("tunnel", "scan").forall(name => figures.at(s"/$name/recall").asDouble > 0.95))
     assert(figures.at("/tunnel/support").asInt == 3000 && figures.at("/model_info/false_alarm_rate").asDouble < 0.025)
@@ -59,14 +62,25 @@ class AnomalySuite extends AnyFunSuite with Commands {
 
   test("calibrate sets another budget, and says what that costs on the attacks that it is given") {
     val (folder, input) = (scratch().resolve("model"), saved(flows("benign", 4000) ++ flows("tunnel", 100)))
-    val said = output("calibrate", "--model", model, "--input", input, "--output_dir", folder, "training.max_false_alarm_rate=0.1")
+    val said = output(
+      "calibrate",
+      "--model",
+      model,
+      "--input",
+      input,
+      "--output_dir",
+      folder,
+      "training.max_false_alarm_rate=0.1"
+    )
     assert(said.contains("Of this input's attacks, it detected") && (flagged(folder, "benign") - 0.1).abs < 0.03)
     assert(Json.parse(text(folder.resolve("calibration.json"))).get("detection_rate").asDouble > 0.95)
   }
 
   test("the ML class fits a DataFrame, and its model is saved and loaded") {
-    def frame(rows: Seq[String]) = spark.read.option("header", "true").option("inferSchema", "true").csv(saved(rows, labelled = false).toString)
-    val (fitted, folder) = (new NeuralAnomalyDetector().setModelType("mlp").fit(frame(flows("benign", 6000))), scratch().resolve("model"))
+    def frame(rows: Seq[String]) =
+      spark.read.option("header", "true").option("inferSchema", "true").csv(saved(rows, labelled = false).toString)
+    val (fitted, folder) =
+      (new NeuralAnomalyDetector().setModelType("mlp").fit(frame(flows("benign", 6000))), scratch().resolve("model"))
     fitted.write.save(folder.toString)
     val answers = NeuralAnomalyModel.load(folder.toString).transform(frame(flows("tunnel", 100)))
     assert(answers.where("prediction = 1 and score > 0").count() > 90)

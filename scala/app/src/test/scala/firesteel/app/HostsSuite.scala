@@ -16,7 +16,8 @@ class HostsSuite extends AnyFunSuite with Commands {
   import MadeUpNetwork.{Schema, csv}
 
   private val Settings = Seq("training.model_type=mlp", "data_source.hosts.enabled=true", "training.importance_rows=0")
-  private lazy val folder = train(s"data_source.train_path=${write("a.csv", csv(new MadeUpNetwork(1, 8).flows))}", Settings)
+  private lazy val folder =
+    train(s"data_source.train_path=${write("a.csv", csv(new MadeUpNetwork(1, 8).flows))}", Settings)
   private lazy val model = NeuralClassificationModel.load(folder.toString)
 
   /** Of another network, and long enough for Spark to sweep it in several ranges. No two have one time. */
@@ -31,7 +32,8 @@ class HostsSuite extends AnyFunSuite with Commands {
   test("a classifier finds beacons, sweeps and guessing in flows that are all alike") {
     val found = model.evaluateFiles(spark, write("b.csv", csv(later)).toString, scratch().resolve("run").toString)
     val classes = report(java.nio.file.Paths.get(found.resultFolder.stripPrefix("file:")))
-    val recalls = Seq("beacon", "sweep", "guessing", "benign").map(name => name -> classes.at(s"/$name/recall").asDouble)
+    val recalls =
+      Seq("beacon", "sweep", "guessing", "benign").map(name => name -> classes.at(s"/$name/recall").asDouble)
     info(recalls.mkString(", "))
     assert(recalls.forall(_._2 >= 0.8) && found.metrics("test_false_alarm_rate") < 0.02)
   }
@@ -61,7 +63,8 @@ class HostsSuite extends AnyFunSuite with Commands {
       Files.write(inbox.resolve(s"$number.csv"), some.map(_.line).mkString("\n").getBytes("UTF-8"))
       val keep: (DataFrame, Long) => Unit = (batch, _) => streamed ++= answers(batch): Unit
       val scored = model.transform(spark.readStream.schema(Schema).csv(inbox.toString)).writeStream
-      val query = scored.option("checkpointLocation", checkpoint.toString).trigger(Trigger.AvailableNow()).foreachBatch(keep)
+      val query =
+        scored.option("checkpointLocation", checkpoint.toString).trigger(Trigger.AvailableNow()).foreachBatch(keep)
       assert(query.start().awaitTermination(300000))
     }
     assert(streamed.toMap == expected)
@@ -69,16 +72,25 @@ class HostsSuite extends AnyFunSuite with Commands {
 
   test("predict keeps the order of a shuffled file, and a row without a time gets no answer") {
     val shuffled = new Random(1).shuffle(later)
-    val (input, file) = (write("c.csv", csv(shuffled) + "soon,10.0.0.1,10.1.0.1,80,99,benign\n"), scratch().resolve("out.jsonl"))
+    val (input, file) =
+      (write("c.csv", csv(shuffled) + "soon,10.0.0.1,10.1.0.1,80,99,benign\n"), scratch().resolve("out.jsonl"))
     assert(output("predict", "--model", folder, "--input", input, "--output", file).contains("unreadable time"))
     val scored = ScoredRows.of(file)
     assert(scored.init.map(_.get("ts").asDouble) == shuffled.map(_.ts) && scored.last.get("prediction").isNull)
     val byFrame = model.transform(Firesteel.read(spark, input.toString)).select("prediction").collect()
-    assert(byFrame.init.map(row => model.classNames(row.getDouble(0).toInt)).toSeq == scored.init.map(_.get("prediction").asText))
+    assert(
+      byFrame.init.map(row => model.classNames(row.getDouble(0).toInt)).toSeq == scored.init.map(
+        _.get("prediction").asText
+      )
+    )
   }
 
   test("a file without addresses is refused, with the setting that names them") {
     val input = write("d.csv", "ts,a,b,label\n1700000000,1,2,x\n1700000001,2,1,y\n")
-    assert(refusal("train", "--output_dir", scratch(), s"data_source.train_path=$input", Settings).contains("data_source.hosts.source"))
+    assert(
+      refusal("train", "--output_dir", scratch(), s"data_source.train_path=$input", Settings).contains(
+        "data_source.hosts.source"
+      )
+    )
   }
 }

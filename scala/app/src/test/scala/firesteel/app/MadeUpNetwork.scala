@@ -32,7 +32,9 @@ final class MadeUpNetwork(seed: Int, hours: Int) {
     }
     val (home, victim, period) = (server(), server(), 20 + random.nextInt(30))
     attack("beacon", 1800)(period * (0.95 + random.nextDouble() / 10))(home) ++
-      attack("sweep", 100)(2 * random.nextDouble())(server()) ++ attack("guessing", 100)(2 * random.nextDouble())(victim)
+      attack("sweep", 100)(2 * random.nextDouble())(server()) ++ attack("guessing", 100)(2 * random.nextDouble())(
+        victim
+      )
   }
 
   /** In the order of time. */

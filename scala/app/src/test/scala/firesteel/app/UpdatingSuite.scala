@@ -24,7 +24,8 @@ class UpdatingSuite extends AnyFunSuite with Commands {
 
   private val Small = Seq("training.model_type=mlp", "model_params.mlp.hidden_size=32")
   private lazy val old = train(s"data_source.train_path=${rows(4000, Old)}", Small)
-  private lazy val updated = train(s"data_source.train_path=${rows(300, Seq("worm"), services = 5)}", s"training.init_from=$old")
+  private lazy val updated =
+    train(s"data_source.train_path=${rows(300, Seq("worm"), services = 5)}", s"training.init_from=$old")
   private val everyKind = rows(4000, Centres.keys.toSeq)
 
   private def card(folder: Path) = Json.parse(text(folder.resolve("model/model.json")))
@@ -48,7 +49,9 @@ class UpdatingSuite extends AnyFunSuite with Commands {
 
   test("an update that is given old classes too says how each fares") {
     val folder = train(s"data_source.train_path=${rows(600, Centres.keys.toSeq)}", s"training.init_from=$old")
-    assert(report(folder).get("accuracy").asDouble > 0.95 && text(folder.resolve("train.log")).contains("It gains worm"))
+    assert(
+      report(folder).get("accuracy").asDouble > 0.95 && text(folder.resolve("train.log")).contains("It gains worm")
+    )
     assert(text(folder.resolve("train.log")).contains("No class of the test rows is forgotten"))
   }
 
@@ -62,14 +65,30 @@ class UpdatingSuite extends AnyFunSuite with Commands {
 
   test("an update refuses rows that lack a column of the model's") {
     val input = write("rows.csv", "x,service,label\n" + "1,s1,scan\n2,s2,flood\n" * 20)
-    assert(refusal("train", "--output_dir", scratch(), s"data_source.train_path=$input", s"training.init_from=$old").contains("no column y"))
+    assert(
+      refusal("train", "--output_dir", scratch(), s"data_source.train_path=$input", s"training.init_from=$old")
+        .contains("no column y")
+    )
   }
 
   test("a search keeps to its space, and its folder has the winner, the trials and a config that repeats it") {
     val (folder, input) = (scratch().resolve("run"), rows(2000, Old))
     val space = "tuning={hidden_size: [8, 16], learning_rate: [0.003, 0.01]}"
-    run("tune", "--minutes", 0.2, "--output_dir", folder, s"data_source.train_path=$input", "training.model_type=mlp", space)
-    assert(Set("trials.png", "trials.json", "report.html").subsetOf(listed(folder)) && !Files.exists(folder.resolve("checkpoints")))
+    run(
+      "tune",
+      "--minutes",
+      0.2,
+      "--output_dir",
+      folder,
+      s"data_source.train_path=$input",
+      "training.model_type=mlp",
+      space
+    )
+    assert(
+      Set("trials.png", "trials.json", "report.html").subsetOf(listed(folder)) && !Files.exists(
+        folder.resolve("checkpoints")
+      )
+    )
     assert(Set(8, 16)(card(folder).at("/model/hidden_size").asInt))
     val again = train("--config", folder.resolve("config.yaml"))
     assert(card(again).get("weights_crc32") == card(folder).get("weights_crc32"))
