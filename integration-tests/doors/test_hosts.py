@@ -96,3 +96,13 @@ def test_the_scan_is_the_one_incident_unless_it_is_allowed(model, log, wanted):
         start = pandas.Timestamp(found[-1]["event"]["start"]).timestamp()
         assert found[-1]["firesteel"]["count"] >= 170 and abs(start - 1_700_001_800) < 300
     assert incidents(model, log, "--allow", "10.0.0.0/29") == []
+
+
+def test_the_onnx_file_of_an_anomaly_model(spark, tmp_path):
+    """The graph makes no host features, so this model has none."""
+    quiet = saved(tmp_path / "quiet.json", conn_log(1, hours=2, scans=False))
+    settings = [f"data_source.train_path={quiet}"]
+    NeuralAnomalyDetector(modelType="mlp", outputDir=str(tmp_path / "run"), settings=settings).fitFiles(spark)
+    wanted = ways.predict(tmp_path / "run", saved(tmp_path / "conn.json", ROWS), "-")
+    assert {name for name, _ in wanted} == {"benign", "anomaly"}
+    assert_same(ways.onnx(tmp_path / "run/model/model.onnx", ROWS), wanted)

@@ -211,7 +211,7 @@ class NeuralAnomalySummary(NeuralSummary):
 
     @property
     def validationErrors(self) -> list[float]:
-        """The mean squared error with which it gives the validation rows back, after each epoch."""
+        """The mean absolute error with which it gives the validation rows back, after each epoch."""
         return list(self._call_java("validationErrors"))
 
 

@@ -1,7 +1,8 @@
 //! Makes an anomaly model of any network. It learns to give a row back from a blurred copy, and a row that it cannot
 //! give back is unlike those of training.
 //!
-//! To everything else it is a classifier of `benign` and `anomaly`, whose odds are the row's mean squared error.
+//! To everything else it is a classifier of `benign` and `anomaly`, whose odds are the row's mean absolute error. Squares
+//! would let one odd value, which benign rows often have, outweigh many.
 
 use std::ops::Range;
 
@@ -17,18 +18,13 @@ use crate::{Error, Result};
 const CATEGORY: f32 = 3.0;
 
 /// The deviation of the noise in training.
-const BLUR: f32 = 0.35;
+const BLUR: f32 = 0.5;
 
 /// Past this error a row pulls ever less, so that a few attacks among the training rows are not learnt.
 const BEND: f64 = 1.0;
 
 /// It keeps the logarithm finite.
 pub const LEAST_ERROR: f32 = 1e-9;
-
-/// The loss of a row with this mean squared error.
-pub fn loss(error: f64) -> f64 {
-    BEND * (error / BEND).ln_1p()
-}
 
 /// What each of the encoder's outputs is multiplied by.
 pub fn factors(encoder: &Encoder) -> Vec<f32> {
@@ -42,7 +38,7 @@ pub struct Autoencoder {
     columns: (Vec<usize>, usize),
     /// `[steps, inputs]`.
     inputs: Vec<f32>,
-    /// `[rows, inputs]`: each row's last step, and the network's version of it or its squared errors.
+    /// `[rows, inputs]`: each row's last step, and the network's version of it or its errors.
     wanted: Vec<f32>,
     errors: Vec<f32>,
 }
@@ -70,13 +66,13 @@ impl Autoencoder {
         Ok(())
     }
 
-    /// For each row, each input's share of the mean squared error.
+    /// For each row, each input's share of the mean absolute error.
     fn errors(&mut self, batch: &Batch) -> Result<std::slice::Chunks<'_, f32>> {
         self.take(batch)?;
         self.errors.resize(self.wanted.len(), 0.0);
         self.network.logits(&Batch { inputs: Inputs::Dense(&self.inputs), ..*batch }, &mut self.errors)?;
         let share = (self.factors.len() as f32).recip();
-        self.errors.iter_mut().zip(&self.wanted).for_each(|(own, wanted)| *own = (*own - wanted).powi(2) * share);
+        self.errors.iter_mut().zip(&self.wanted).for_each(|(own, wanted)| *own = (*own - wanted).abs() * share);
         Ok(self.errors.chunks(self.factors.len()))
     }
 }
@@ -164,7 +160,7 @@ impl Loss for Reconstruction<'_> {
             let slope = 2.0 * weight * scale / (width as f64 * (1.0 + error / BEND)) as f32;
             row.iter_mut().for_each(|miss| *miss *= slope);
             padding.fill(0.0);
-            verdicts.push(Verdict { loss: loss(error) as f32, correct: true });
+            verdicts.push(Verdict { loss: (BEND * (error / BEND).ln_1p()) as f32, correct: true });
         }
     }
 }

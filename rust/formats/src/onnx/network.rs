@@ -39,8 +39,8 @@ impl<'a> Network<'a> {
         let wanted = graph.along(1, "Gather", &[&x, &last]);
         let wanted = graph.reshape(&wanted, &[0, self.spec.inputs]);
         let misses = graph.op("Sub", &[&found, &wanted]);
-        let squares = graph.op("Mul", &[&misses, &misses]);
-        let mean = graph.op_with("ReduceMean", &[&squares], &[("axes", Attribute::Ints(&[1]))]);
+        let sizes = graph.op("Abs", &[&misses]);
+        let mean = graph.op_with("ReduceMean", &[&sizes], &[("axes", Attribute::Ints(&[1]))]);
         let (least, second) = (graph.float(autoencoder::LEAST_ERROR), graph.floats([0.0, 1.0]));
         let error = graph.op("Add", &[&mean, &least]);
         let odds = graph.op("Log", &[&error]);

@@ -12,7 +12,7 @@ use crate::figures::{count, flagged, percent, shortened};
 pub fn quality(outcome: &Outcome, context: &Context) -> Result<Quality> {
     let untested = Quality {
         fact: "learnt from benign rows".into(),
-        on_loss: "The loss grows with the squared error with which the network gives a row back, from a blurred copy in training.",
+        on_loss: "In training, the loss grows with the squared error with which the network gives a blurred row back. On validation rows, which are not blurred, it is the absolute error.",
         ..Quality::default()
     };
     let Some(test) = &Test::new(outcome, context) else { return Ok(untested) };

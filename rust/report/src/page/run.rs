@@ -14,7 +14,7 @@ const MOST_SAMPLES: usize = 100;
 type Metric = (&'static str, &'static str, fn(f64) -> String);
 
 const METRICS: [Metric; 7] = [
-    ("val_error", "Val. squared error", amount),
+    ("val_error", "Val. absolute error", amount),
     ("train_accuracy", "Accuracy", |share| percent(share, 2)),
     ("val_accuracy", "Val. accuracy", |share| percent(share, 2)),
     ("val_macro_f1", "Val. macro F1", |value| format!("{value:.3}")),

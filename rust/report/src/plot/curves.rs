@@ -30,7 +30,7 @@ const ACCURACY: Curves = Curves {
 const RMSE: Curves =
     Curves { title: "RMSE", train: |_| f64::NAN, validation: |e| e.metric("val_rmse"), ceiling: f64::MAX };
 
-const ERROR: Curves = Curves { title: "Squared error", validation: |e| e.metric("val_error"), ..RMSE };
+const ERROR: Curves = Curves { title: "Absolute error", validation: |e| e.metric("val_error"), ..RMSE };
 
 fn quality(outcome: &Outcome) -> &'static Curves {
     match outcome.task {

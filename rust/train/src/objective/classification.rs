@@ -1,7 +1,6 @@
 //! A classifier's confusion matrix and detection curve.
 
 use firesteel_config::training::Metric;
-use firesteel_model::autoencoder;
 
 use super::{Assessed, Classification};
 use crate::Result;
@@ -85,14 +84,11 @@ impl Assessed for Classification {
     }
 }
 
-/// An autoencoder's loss on the validation rows, and their mean squared error.
+/// An autoencoder's mean absolute error on the validation rows, which is its loss there too.
 fn reconstruction(assessor: &mut Assessor) -> Result<(f64, Metrics)> {
-    let mut sums = [0.0; 2];
-    assessor.walk(Split::Validation, |_, _, logits| {
-        let error = f64::from(logits[1]).exp();
-        sums = [sums[0] + autoencoder::loss(error), sums[1] + error];
-    })?;
-    assessor.ring.all_reduce_f64(&mut sums)?;
-    let [loss, error] = sums.map(|sum| sum / assessor.shards.total(Split::Validation) as f64);
-    Ok((loss, [("val_error".into(), error)].into()))
+    let mut sum = [0.0];
+    assessor.walk(Split::Validation, |_, _, logits| sum[0] += f64::from(logits[1]).exp())?;
+    assessor.ring.all_reduce_f64(&mut sum)?;
+    let error = sum[0] / assessor.shards.total(Split::Validation) as f64;
+    Ok((error, [("val_error".into(), error)].into()))
 }

@@ -59,6 +59,6 @@ final class NeuralRegressionSummary private[ml] (record: RunRecord) extends Neur
 /** How the fit of an anomaly detector went. */
 final class NeuralAnomalySummary private[ml] (record: RunRecord) extends NeuralSummary(record) {
 
-  /** The mean squared error with which it gives the validation rows back. */
+  /** The mean absolute error with which it gives the validation rows back. */
   def validationErrors: Array[Double] = record.outcome.series("val_error")
 }
