@@ -16,6 +16,10 @@ torch) torch_folder ;;
 torch-archive) torch_archive ;;
 jar) jar "${2:-2.12}" ;;
 python) python_env "${2:?name a file of scripts/requirements}" ;;
-home) lay_out "${2:?name a folder}" && printf '%s\n' "$2" ;;
+home)
+  # Not within a condition, where a step that fails would not end it.
+  lay_out "${2:?name a folder}"
+  printf '%s\n' "$2"
+  ;;
 *) die "cannot provide '${1:-}': see --help" ;;
 esac

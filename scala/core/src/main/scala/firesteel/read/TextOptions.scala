@@ -31,7 +31,8 @@ private[firesteel] object TextOptions {
     val listing = Some(source.columnNames).collect {
       case Seq(location) if location.exists("./".contains(_)) || Inputs.find(location, hadoop).isDefined => location
     }
-    val Seq(names, layout) = Seq(listing, source.layout).map(_.map(bytes(_, hadoop)).orNull)
+    def contents(location: Option[String]) = location.map(bytes(_, hadoop)).orNull
+    val (names, layout) = (contents(listing), contents(source.layout))
     val encoding = source.options.collectFirst {
       case (key, name) if Seq("encoding", "charset").exists(key.equalsIgnoreCase) => name
     }
