@@ -39,20 +39,20 @@ impl Flows {
     }
 
     /// A record for each message, with the model's input columns. A field that a message leaves out is missing. But one
-    /// that is no sensor's and lacks most of what the model needs is of another kind, and gets a fault.
+    /// that is no sensor's and lacks half of what the model needs is of another kind, and gets a fault.
     pub fn records(&self, messages: &[&[u8]]) -> Records {
         let mut records = self.objects.parse(messages);
         for row in 0..records.len() {
             let is_unset = |column: &&(usize, String)| records.value(row, column.0) == Value::Missing;
-            let is_most = |columns: usize| 2 * columns > self.required.len();
-            if records.fault(row).is_some() || !is_most(self.required.iter().filter(is_unset).count()) {
+            let is_half = |columns: usize| 2 * columns >= self.required.len().max(1);
+            if records.fault(row).is_some() || !is_half(self.required.iter().filter(is_unset).count()) {
                 continue;
             }
             let keys: Vec<_> = records.line(row).and_then(members).into_iter().flatten().map(|(key, _)| key).collect();
             let index = names::Index::new(&keys, "");
             let unset = self.required.iter().filter(is_unset).map(|column| &column.1);
             let lacking: Vec<_> = unset.filter(|name| index.find(name).is_none()).collect();
-            if is_most(lacking.len()) && !firesteel_read::is_log(&keys.into_iter().map(Column::new).collect::<Vec<_>>())
+            if is_half(lacking.len()) && !firesteel_read::is_log(&keys.into_iter().map(Column::new).collect::<Vec<_>>())
             {
                 records.set_fault(row, format!("it has no column {}. {MISSING_FEATURE}", names::some(&lacking)).into());
             }
