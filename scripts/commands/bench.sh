@@ -25,6 +25,7 @@
 #               needs the flows too, and `unshare`, `ip` and `tc`
 #   detect      by itself: an anomaly model on CIDDS-001 against an isolation forest (peer/forest.py), and the cost of
 #               host features. `detect quality` and `detect cost` run one half
+#   update      by itself: a model that is updated with 300 rows of another day of Zeek's logs, and of another class
 #   frames      by itself: firesteel.load on a million rows of pandas, from the wheel, against LightGBM's predict
 #
 # Options:
@@ -55,7 +56,7 @@ if [[ $* == text ]]; then
 fi
 export FIRESTEEL_DATA=${FIRESTEEL_DATA:-$ROOT/../shared/data}
 flows=$FIRESTEEL_DATA/flows/nf-uq-train.csv.gz
-[[ ! ${1:-} =~ ^(read|gigabit|frames)$ || -f $flows ]] || die "$flows is missing: set FIRESTEEL_DATA"
+[[ ! ${1:-} =~ ^(read|gigabit|frames|update)$ || -f $flows ]] || die "$flows is missing: set FIRESTEEL_DATA"
 if [[ ${1:-} == read ]]; then
   "$(python_env peer)/bin/python" "$ROOT/scripts/lib/bench_read.py" "$ROOT/run.sh" "$BENCH_SCRATCH" "$flows" "${@:2}"
   exit
@@ -63,7 +64,11 @@ fi
 if [[ ${1:-} == detect ]]; then
   capture=$FIRESTEEL_DATA/timed/cidds-001.csv.gz
   [[ -f $capture ]] || die "$capture is missing: set FIRESTEEL_DATA"
-  "$(python_env trees)/bin/python" "$ROOT/scripts/lib/bench_detect.py" "$ROOT/run.sh" "$BENCH_SCRATCH" "$capture" "${@:2}"
+  "$(python_env trees)/bin/python" -B "$ROOT/scripts/lib/bench_detect.py" "$ROOT/run.sh" "$BENCH_SCRATCH" "$capture" "${@:2}"
+  exit
+fi
+if [[ $* == update ]]; then
+  "$(python_env trees)/bin/python" -B "$ROOT/scripts/lib/bench_update.py" "$ROOT/run.sh" "$BENCH_SCRATCH" "$(realpath "$FIRESTEEL_DATA")"
   exit
 fi
 if [[ $* == frames ]]; then

@@ -15,7 +15,7 @@ import pyarrow.csv
 
 SMALL, LARGE, HUGE = 1, 30, 300
 REPEATS = 3
-MOST_AGAINST_PYARROW, MOST_FOR_TEN_TIMES = 2.5, 11
+MOST_AGAINST_PYARROW, MOST_FOR_TEN_TIMES = 1.75, 10
 SETTINGS = ["training.model_type=rnn", "training.epochs=1", "training.batch_size=4096", "training.num_processes=2",
             "model_params.rnn={hidden_size: 8, num_layers: 1}", "spark.master=local[2]", "spark.driver_memory=4g"]
 

@@ -139,6 +139,8 @@ fn elsewhere(key: &str) -> Option<String> {
     let root = crate::schema();
     let model = child(&root["properties"]["model_params"], "default").map(|block| ("model_params.default", block));
     let sections = root["properties"].as_object()?.iter().map(|(name, section)| (name.as_str(), section));
+    // The keys of `tuning` are lists for those of other sections.
+    let sections = sections.filter(|(name, _)| *name != "tuning");
     let mut sections = sections.chain(model).chain(entries(&root).map(|profile| ("spark", profile)));
     sections.find(|(_, section)| section["properties"].get(key).is_some()).map(|(name, _)| join(name, key))
 }

@@ -138,14 +138,13 @@ impl Training {
         self.task == Task::Classification && !self.is_tuned_for_adamw() && self.optimizer != Some(Optimizer::Adamw)
     }
 
-    /// Few steps of AdamW. With more, an autoencoder learns its period by heart, and an update forgets.
+    /// A thousand steps of AdamW. With more, an autoencoder learns its period by heart.
     fn brief(&self, Workload { rows, ranks, updates, .. }: Workload) -> Recipe {
-        let (steps, least_rows, learning_rate, weight_decay) =
-            if updates { (500, 32, 0.002, 0.0) } else { (1000_usize, 128, 0.005, 0.1) };
-        let step_rows = (2 * rows as usize / steps).clamp(least_rows, 4096);
+        let (learning_rate, weight_decay) = (0.005 * if updates { UPDATE_RATE } else { 1.0 }, 0.1);
+        let step_rows = (2 * rows as usize / BRIEF_STEPS).clamp(128, 4096);
         let batch_size = self.batch_size.unwrap_or(step_rows.div_ceil(ranks * self.accumulation_steps).max(8));
         let epoch_steps = (rows as usize).div_ceil(batch_size * ranks * self.accumulation_steps).max(1);
-        let epochs = steps.div_ceil(epoch_steps).clamp(2, 100);
+        let epochs = BRIEF_STEPS.div_ceil(epoch_steps).clamp(2, 100);
         Recipe { epochs, batch_size, learning_rate, weight_decay, ..self.fixed_defaults() }
     }
 
@@ -157,7 +156,7 @@ impl Training {
             return self.over(self.fixed_defaults());
         }
         let (regression, many, rows) = (self.task == Task::Regression, rows >= MANY_ROWS, rows.max(1) as f64);
-        if self.optimizer != Some(Optimizer::Muon) && (self.task == Task::Anomaly || updates && !many) {
+        if self.optimizer != Some(Optimizer::Muon) && self.task == Task::Anomaly {
             return self.over(self.brief(workload));
         }
         // Few windows come from very few series, and Muon soon knows each by its noise.
@@ -227,6 +226,7 @@ const WHOLE_DECAY: f64 = 3.0;
 /// The narrow network of an easy task has no room to overfit, so it takes a higher rate and less decay.
 const EASY_RATE: f64 = 10.0 / 7.0;
 const EASY_DECAY: f64 = 2.0 / 3.0;
+const BRIEF_STEPS: usize = 1000;
 const UPDATE_RATE: f64 = 0.5;
 const NOISY_EPOCHS: f64 = 10.0;
 

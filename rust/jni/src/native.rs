@@ -66,6 +66,11 @@ native!('a, Java_firesteel_bridge_Native_modelBytes(
     Ok(firesteel_runtime::model_bytes(&json(env, &config)?, threads, inputs, classes)?.try_into()?)
 });
 
+native!('a, Java_firesteel_bridge_Native_hasSizes(env, config: JString<'a>, card: JString<'a>) -> bool {
+    let card = firesteel_runtime::Card::parse(&card.try_to_string(env)?)?;
+    Ok(firesteel_runtime::has_sizes(&json(env, &config)?, &card.model))
+});
+
 native!('a, Java_firesteel_bridge_Native_openRank(env, config: JString<'a>, host: JString<'a>) -> i64 {
     let listener = rank::listen(&json(env, &config)?, &host.try_to_string(env)?)?;
     Ok(RANKS.open(Rank { address: listener.address(), listener: Some(listener).into(), cancel: Arc::default() }))

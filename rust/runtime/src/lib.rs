@@ -9,4 +9,4 @@ mod work;
 
 pub use firesteel_model::Card;
 pub use firesteel_score::engines::model_needs_libtorch;
-pub use sizes::{model_bytes, needs_libtorch};
+pub use sizes::{has_sizes, model_bytes, needs_libtorch};

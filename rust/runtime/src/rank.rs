@@ -41,10 +41,8 @@ pub struct Plan {
     pub(crate) config: Config,
     /// The `model.json` of a stored model, which is then only tested.
     card: Option<String>,
-    /// The `model.json` of `training.init_from`, if that is a folder.
+    /// The `model.json` of `training.init_from`, if the run updates that model.
     base: Option<String>,
-    /// Whether the rows have the encoder of `base` instead of one of their own.
-    inherits: bool,
     /// For a trial of `tune`, which sees no test row: the losses that it must keep up with.
     pub(crate) bar: Option<Vec<f64>>,
     pub(crate) encoder: Value,
@@ -141,7 +139,6 @@ pub fn run(
     let batcher = &mut Batcher::new(encoder, device.pool.clone());
     let work = Work { plan, host, device, labels, batcher, shards, ring, source: &plan.source()? };
     let base = plan.base.as_deref().map(Card::parse).transpose()?.zip(weights);
-    let base = base.filter(|(card, weights)| plan.inherits || !plan.fits(card, weights));
     let start = match (stored.zip(weights), base) {
         (Some((card, weights)), _) => Start::Stored(card, weights),
         (None, Some((card, weights))) => Start::Update(card, weights),
@@ -160,17 +157,12 @@ impl Plan {
     }
 
     /// The model that the config gives, with those of its default sizes that fit these weights, if any do.
-    pub(crate) fn sized_for(&self, inputs: usize, weights: &[u8]) -> (ModelSpec, bool) {
+    pub(crate) fn sized_for(&self, inputs: usize, weights: &[u8]) -> ModelSpec {
         let fits = |spec: &ModelSpec| {
             firesteel_torch::layout(spec).and_then(|layout| firesteel_formats::read_weights(weights, &layout)).is_ok()
         };
         let own = sizes::spec(&self.config, inputs, self.classes.len(), self.rows(), Difficulty::Usual);
-        let spec = sizes::fitting(&self.config, own, self.rows(), fits);
-        (spec.clone(), fits(&spec))
-    }
-
-    fn fits(&self, card: &Card, weights: &[u8]) -> bool {
-        self.sized_for(card.model.inputs, weights).1
+        sizes::fitting(&self.config, own, self.rows(), fits)
     }
 
     pub(crate) fn data_digest(&self) -> String {

@@ -33,6 +33,13 @@ pub(crate) fn fitting(config: &Config, own: ModelSpec, rows: u64, fits: impl Fn(
     [own.clone()].into_iter().chain(members).chain(piloted).find(fits).unwrap_or(own)
 }
 
+/// Whether the weights of `model` fit the one that the config gives for as many inputs and classes.
+pub fn has_sizes(config: &Config, model: &ModelSpec) -> bool {
+    let fits = |spec: &ModelSpec| firesteel_torch::layout(spec).ok() == firesteel_torch::layout(model).ok();
+    let own = |rows| spec(config, model.inputs, model.classes, rows, Difficulty::Usual);
+    [0, u64::MAX].into_iter().any(|rows| fits(&fitting(config, own(rows), rows, fits)))
+}
+
 /// Whether training with this config runs on the torch engine.
 pub fn needs_libtorch(config: &Config) -> bool {
     takes_torch(config.training.engine, &spec(config, 1, 2, 0, Difficulty::Usual)).unwrap_or(false)

@@ -94,7 +94,7 @@ impl Work<'_, '_> {
             Start::Update(card, _) => ModelSpec { classes: plan.classes.len().max(1), ..card.model.clone() },
             Start::New(weights) => match (saved_model(self.host, self.ring)?, weights) {
                 (Some(saved), _) => sizes::fitting(config, of(Difficulty::Usual), plan.rows(), |spec| *spec == saved),
-                (None, Some(weights)) => plan.sized_for(inputs, weights).0,
+                (None, Some(weights)) => plan.sized_for(inputs, weights),
                 _ if plan.max_steps == 1
                     && config.wants_pilot(plan.rows())
                     && self.shards.total(Split::Validation) > 0 =>
@@ -208,7 +208,9 @@ impl Work<'_, '_> {
         let (mut old, mut outputs) =
             (self.scoring(spec, &update::grown(card, weights, spec, update::SILENT)?.1)?, Vec::new());
         self.batcher.logits(old.as_mut(), &rows, spec.classes, &mut outputs)?;
-        Ok(Some(Rehearsal::new(rows, &outputs, spec.task, self.plan.rows())))
+        let mut rehearsal = Rehearsal::new(rows, &outputs, spec.task, self.plan.rows());
+        rehearsal.adapt(self.shards, self.batcher, old.as_mut(), card.model.classes)?;
+        Ok(Some(rehearsal))
     }
 
     fn training_engine(&self, spec: &ModelSpec, parameters: usize) -> Result<Box<dyn Engine>> {

@@ -4,9 +4,10 @@
 use firesteel_collective::Ring;
 use firesteel_kernels::{Isa, Verdict, ViewMut, values_mut};
 
-use super::{Rows, Shards, Split};
+use super::{Batcher, Rows, Shards, Split};
 use crate::Result;
 use crate::assess::{Softmax, gather};
+use crate::engine::{Engine, Inputs};
 use crate::network::Task;
 use crate::objective::Loss;
 use crate::random::Random;
@@ -17,6 +18,10 @@ const MOST_VALUES: usize = 1 << 19;
 
 /// Up to this many new rows, the old ones weigh as much together. Past it they weigh less, as the new know more.
 const FEW_ROWS: f64 = 2000.0;
+
+/// The rows of a new class may be all that an update is given, and say nothing of how common it is. Up to [`FEW_ROWS`],
+/// they weigh at most this share of the old rows, or the class would take whatever it has in common with others.
+const NEW_CLASS_SHARE: f64 = 0.05;
 
 /// The label of an old row is this and its place.
 const OLD: u32 = 1 << 30;
@@ -71,6 +76,8 @@ pub struct Rehearsal {
     probabilities: Vec<f32>,
     /// Of the old rows together, against the new ones.
     weight: f64,
+    /// What the weight of a new row is multiplied by, for each class.
+    factors: Vec<f32>,
 }
 
 impl Rehearsal {
@@ -90,11 +97,68 @@ impl Rehearsal {
                 probabilities.extend(softmax.probabilities().map(|share| if is_finite { share as f32 } else { 0.0 }));
             }
         }
-        Self { rows, probabilities, weight: (FEW_ROWS / new_rows as f64).sqrt().min(1.0) }
+        Self { rows, probabilities, weight: (FEW_ROWS / new_rows as f64).sqrt().min(1.0), factors: Vec::new() }
+    }
+
+    /// Fits a classifier's rehearsal to a sample of the new rows. `old` is its model, which had `known` classes.
+    pub fn adapt(
+        &mut self,
+        shards: &mut Shards,
+        batcher: &mut Batcher,
+        old: &mut dyn Engine,
+        known: usize,
+    ) -> Result<()> {
+        if self.probabilities.is_empty() || shards.sizes(Split::Train).is_empty() {
+            return Ok(());
+        }
+        let (block, mut new) = (shards.block(Split::Train, 0)?, Rows::default());
+        (0..block.len().min(FEW_ROWS as usize)).for_each(|row| new.push(&block, row));
+        let most = NEW_CLASS_SHARE / self.weight.powi(2) * new.len() as f64;
+        let factor = |class: usize| {
+            let rows = new.labels.iter().filter(|&&label| label as usize == class).count();
+            if class < known { 1.0 } else { (most / rows as f64).min(1.0) as f32 }
+        };
+        self.factors = (0..self.classes()).map(factor).collect();
+        if self.rows.indices.is_some() { Ok(()) } else { self.yield_to_corrections(&new, batcher, old, known) }
+    }
+
+    fn classes(&self) -> usize {
+        self.probabilities.len() / self.rows.len()
+    }
+
+    /// A new row that the old model puts in the wrong one of its classes is a correction. The old rows of that class
+    /// that are most like it would hold the mistake in place, so as many as a new row stands for are not rehearsed.
+    fn yield_to_corrections(
+        &mut self,
+        new: &Rows,
+        batcher: &mut Batcher,
+        old: &mut dyn Engine,
+        known: usize,
+    ) -> Result<()> {
+        let (classes, mut logits) = (self.classes(), Vec::new());
+        batcher.logits(old, new, classes, &mut logits)?;
+        let likeliest = |all: &[f32]| (0..classes).max_by(|&a, &b| all[a].total_cmp(&all[b])).unwrap_or(0);
+        let answers: Vec<_> = self.probabilities.chunks(classes).map(likeliest).collect();
+        let (ours, theirs) = (last_steps(batcher, &self.rows), last_steps(batcher, new));
+        for ((inputs, &label), answer) in theirs.iter().zip(&new.labels).zip(logits.chunks(classes).map(likeliest)) {
+            if label as usize == answer || label as usize >= known {
+                continue;
+            }
+            let distance = |row: usize| ours[row].iter().zip(inputs).map(|(a, b)| (a - b) * (a - b)).sum::<f32>();
+            let mut near: Vec<_> =
+                (0..ours.len()).filter(|&row| answers[row] == answer).map(|row| (distance(row), row)).collect();
+            near.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+            let count = ours.len().div_ceil(new.len()).min(near.len() / 2);
+            near[..count].iter().for_each(|&(_, row)| self.rows.weights[row] = 0.0);
+        }
+        Ok(())
     }
 
     /// Appends old rows to a batch that stands for `candidates` new ones.
     pub(crate) fn add_to(&self, batch: &mut Rows, candidates: usize, mut random: Random) {
+        for (weight, &label) in batch.weights.iter_mut().zip(&batch.labels) {
+            *weight *= self.factors.get(label as usize).unwrap_or(&1.0);
+        }
         let count = (4.0 * self.weight * batch.len() as f64).ceil() as usize;
         for _ in 0..count {
             batch.push(&self.rows, random.below(self.rows.len()));
@@ -107,6 +171,16 @@ impl Rehearsal {
     pub(crate) fn loss<'a>(&'a self, own: &'a dyn Loss) -> Option<impl Loss + 'a> {
         (!self.probabilities.is_empty()).then_some(Distilled(own, &self.probabilities))
     }
+}
+
+/// The encoded inputs of each dense row's last step.
+fn last_steps(batcher: &mut Batcher, rows: &Rows) -> Vec<Vec<f32>> {
+    let width = batcher.encoder().width();
+    let of_row = |row: usize| match batcher.batch(rows, row..row + 1, false).inputs {
+        Inputs::Dense(steps) => steps[steps.len() - width..].to_vec(),
+        _ => Vec::new(),
+    };
+    (0..rows.len()).map(of_row).collect()
 }
 
 /// Cross-entropy, in which an old row's target is its probabilities.

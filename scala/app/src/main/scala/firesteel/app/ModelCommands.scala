@@ -28,6 +28,8 @@ private[app] object ModelCommands {
   }
 
   def novelty(arguments: Arguments): Unit = {
+    if (arguments.config.training.task != Config.Task.Classification)
+      throw FiresteelException("novelty is for classification: leave training.task out")
     val _ = configured(new NeuralClassifier(), arguments, Nil)
       .measureNovelty(session(arguments), arguments.int("least", min = 1).get)
   }

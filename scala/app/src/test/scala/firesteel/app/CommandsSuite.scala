@@ -58,6 +58,8 @@ class CommandsSuite extends AnyFunSuite with Commands {
         "train.log",
         "data_report.json",
         "report.html",
+        "detection_curve.json",
+        "rehearsal.bin",
         "tensorboard"
       )
     )
@@ -116,9 +118,8 @@ class CommandsSuite extends AnyFunSuite with Commands {
     assert(files.exists(file => text(file.toPath).contains("fs.azure.account.key.acme")))
     assert(!files.exists(file => text(file.toPath).contains("hunter2")))
     val failed = scratch().resolve("run")
-    assert(
-      !refusal("train", "--output_dir", failed, data, "training.init_from=none://ids:hunter2@db/m").contains("hunter")
-    )
+    for (key <- Seq("training.init_from", "data_source.val_path"))
+      assert(!refusal("train", "--output_dir", failed, data, s"$key=none://ids:hunter2@db/m").contains("hunter"))
     assert(!listed(failed).exists(name => text(failed.resolve(name)).contains("hunter2")))
   }
 

@@ -26,6 +26,9 @@ private[firesteel] final class Native private () {
   /** An estimate of a rank's memory apart from its rows. Throws if the chosen engine cannot run the model. */
   @native def modelBytes(config: String, threads: Int, inputs: Int, classes: Int): Long
 
+  /** Whether the model of this `model.json` has the config's type and sizes. */
+  @native def hasSizes(config: String, card: String): Boolean
+
   /** Binds a rank's listener, and returns a handle that `closeRank` must get. */
   @native def openRank(config: String, host: String): Long
   @native def rankAddress(rank: Long): String

@@ -9,7 +9,6 @@ private[firesteel] final case class Plan(
     config: JsonNode,
     card: Option[String],
     base: Option[String],
-    inherits: Boolean,
     bar: Option[Seq[Double]],
     encoder: JsonNode,
     classes: Seq[String],

@@ -59,12 +59,15 @@ private[firesteel] final class Encoder(val json: String) extends Serializable {
       new Encoder(changed.toString)
     }
 
-  /** Whether both make the same inputs of a row. */
-  def agreesWith(other: Encoder): Boolean = {
-    def parts(one: Encoder) =
-      Seq("/scaled", "/bins", "/one_hot", "/missing", "/columns", "/source/text", "/source/target").map(one.tree.at) ++
-        Seq(one.names.filter(_ => isRaw), one.source.categories, one.window, one.hosts)
-    parts(this) == parts(other)
+  /** Whether both make as many inputs of each kind from each column, and have the same words. */
+  def hasShapeOf(other: Encoder): Boolean = {
+    def shape(one: Encoder) = {
+      val inputs = Seq("scaled", "bins", "one_hot").map { kind =>
+        Json.items(one.tree.path(kind)).map(it => (it.get("column"), it.path("edges").size, it.path("values").size))
+      }
+      (inputs, Seq("/missing", "/columns", "/source/text").map(one.tree.at), one.names.filter(_ => isRaw), one.window)
+    }
+    shape(this) == shape(other)
   }
 
   /** From a label as it is written to its place among these classes, or -1. */

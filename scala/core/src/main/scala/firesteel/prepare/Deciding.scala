@@ -54,13 +54,15 @@ private[prepare] final class Deciding(
   def trainingLabels: Map[String, Long] =
     train.counts.collect { case ((Part.Train, label), count) => label -> count } -- withheld
 
-  /** Rows that give the encoder and the classes of the model to start from simply train on. Any others update it. */
-  def decisions: Decisions = start.base.fold(fitted) { model =>
+  /** Where the config and the rows give a model of the very shape of that to start from, the run only takes its weights,
+    * as it takes those of a file. Any other run updates it.
+    */
+  def decisions: Decisions = start.base.filter(_.encoder.features == reading.features).fold(fitted) { model =>
     val own =
-      try Some(fitted)
+      try if (start.baseFits && !reading.findsAnomalies && reading.hosts.isEmpty) Some(fitted) else None
       catch { case _: FiresteelException => None }
     def agrees(found: Decisions) =
-      found.classes == model.classes && new Encoder(found.encoder.toString).agreesWith(model.encoder)
+      found.classes == model.classes && new Encoder(found.encoder.toString).hasShapeOf(model.encoder)
     own.filter(agrees).getOrElse(inherited(model))
   }
 

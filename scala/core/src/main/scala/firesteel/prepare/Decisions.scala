@@ -12,7 +12,7 @@ import firesteel.{FiresteelException, Json}
   * @param columns the features as they were read, those that the encoder then left out among them
   * @param leftOut each of those with the reason
   * @param copiesBy under `data_source.split=distinct`, the columns in which copies agree
-  * @param inherits whether the encoder is that of `training.init_from`, since the rows would have given another
+  * @param inherits whether the run updates the model in `training.init_from`, and so has its encoder
   */
 private[firesteel] final case class Decisions(
     formatVersion: Int,
@@ -50,12 +50,14 @@ private[firesteel] object Decisions {
   *
   * @param withheld a class whose rows serve only for the test
   * @param base the model in `training.init_from`
+  * @param baseFits whether the config gives its type and sizes
   */
 private[firesteel] final case class Start(
     saved: Option[Decisions],
     conventions: Conventions,
     withheld: Option[String] = None,
-    base: Option[StoredModel] = None
+    base: Option[StoredModel] = None,
+    baseFits: Boolean = false
 )
 
 private[firesteel] object Start {

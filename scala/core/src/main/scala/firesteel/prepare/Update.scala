@@ -15,13 +15,16 @@ private[firesteel] object Update {
     val (source, encoder) = (own.dataSource, model.encoder)
     val benign = Some(model.benign.map(model.classes) ++ encoder.benignLabel).filter(_.nonEmpty)
     val harmless = Some(encoder.classes(model.classes).harmless).filter(_.nonEmpty)
+    // Prepared rows can start from the weights of the model whose encoder made them.
+    val isRaw = source.featuresColumn.isEmpty && !source.trainPath.exists(_.contains("train_df.parquet"))
     val inheritsHosts = encoder.hosts.isDefined && !source.hosts.enabled
     own.copy(
       training = own.training.copy(modelType = model.modelType),
       dataSource = source.copy(
         split = if (inheritsHosts && source.split == Config.Split.Random) Config.Split.Time else source.split,
-        window = source.window.orElse(encoder.window),
-        textColumns = if (source.textColumns.isEmpty && encoder.readsText) encoder.names else source.textColumns,
+        window = source.window.orElse(encoder.window.filter(_ => isRaw)),
+        textColumns =
+          if (source.textColumns.isEmpty && encoder.readsText && isRaw) encoder.names else source.textColumns,
         missingValues = (encoder.cells.missingValues ++ source.missingValues).distinct,
         missingLabel = source.missingLabel.orElse(encoder.missingLabel),
         benignLabel = source.benignLabel.orElse(harmless).orElse(benign)
@@ -31,7 +34,8 @@ private[firesteel] object Update {
 
   /** With every column of the model's, under the name that it knows. */
   private[prepare] def reading(own: Reading, encoder: Encoder): Reading = {
-    if (own.features != encoder.features || own.hosts != encoder.hosts)
+    val hasVectors = Seq(own.features, encoder.features).contains(Features.Vectors)
+    if (own.features != encoder.features && !hasVectors || own.hosts != encoder.hosts)
       throw FiresteelException(
         s"the model in training.init_from reads ${described(encoder.features, encoder.hosts)}, and this run " +
           s"${described(own.features, own.hosts)}: give rows and settings like the model's, or train anew"
@@ -39,7 +43,7 @@ private[firesteel] object Update {
     val index = new Names.Index(own.columns, "")
     val known = encoder.names.flatMap(name => index.find(name).map(_ -> name)).toMap
     val renamed = own.columns.indices.map(at => known.getOrElse(at, own.columns(at))).toVector
-    if (encoder.isRaw) own.copy(columns = (renamed ++ encoder.names).distinct) else own
+    if (encoder.isRaw && !hasVectors) own.copy(columns = (renamed ++ encoder.names).distinct) else own
   }
 
   /** What the model decided, with a class for each new label.

@@ -46,7 +46,7 @@ private[firesteel] final class Trainer(
   def startFrom(checkpoints: Seq[Path]): Start = {
     val (found, base) = (Checkpoints.start(checkpoints, storage), initial.flatMap(_.model))
     val own = base.map(_.encoder).filter(_.isRaw && found == Start.Fresh).fold(found.conventions)(_.conventions)
-    found.copy(conventions = own, base = base)
+    found.copy(conventions = own, base = base, baseFits = initial.exists(_.fits))
   }
 
   /** They become fewer when lost executors are not replaced. */
@@ -86,7 +86,7 @@ private[firesteel] final class Trainer(
     progress.quietly(run(data, config, None, Some(deadline), initial)(_.copy(bar = Some(bar))))
 
   def test(data: Staged, model: StoredModel): Trained = progress.timed("testing") {
-    run(data, job, None, None, Some(Initial(model.weights, None, Array.emptyByteArray)))(
+    run(data, job, None, None, Some(Initial(model.weights)))(
       _.copy(card = Some(model.card))
     )
   }
@@ -114,8 +114,7 @@ private[firesteel] final class Trainer(
     val common = Plan(
       config = config.tree,
       card = None,
-      base = from.flatMap(_.model).map(_.card),
-      inherits = data.decisions.exists(_.inherits),
+      base = from.flatMap(_.model).filter(_ => data.decisions.exists(_.inherits)).map(_.card),
       bar = None,
       encoder = Json.parse(data.encoder.json),
       classes = data.classes,

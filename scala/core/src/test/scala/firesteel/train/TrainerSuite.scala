@@ -11,7 +11,7 @@ import com.fasterxml.jackson.databind.JsonNode
 import firesteel.ml.Training
 import firesteel.model.Sample
 import firesteel.read.{ReadProgress, Readers}
-import firesteel.{Cleanup, Config, FiresteelException, Json, LocalSpark, Progress}
+import firesteel.{Cleanup, Config, FiresteelException, Json, LocalSpark, Progress, Storage}
 import org.apache.hadoop.fs.Path
 import org.apache.spark.rdd.RDD
 import org.scalatest.concurrent.Eventually
@@ -39,7 +39,10 @@ class TrainerSuite extends AnyFunSuite with LocalSpark {
   private def withTrainer[T](settings: Seq[String])(body: (Trainer, Config, File) => T): T = {
     val temp = scratch()
     val config = Config.resolve(Small, s"data_source.temp_dir=$temp" +: settings)
-    try Cleanup.using(new Trainer(spark.sparkContext, config, new Progress(None, false), None))(body(_, config, temp))
+    val initial = Initial.of(config, new Storage(spark.sparkContext.hadoopConfiguration))
+    try
+      Cleanup
+        .using(new Trainer(spark.sparkContext, config, new Progress(None, false), None, initial))(body(_, config, temp))
     finally { val _ = assert(files(temp).isEmpty) }
   }
 
