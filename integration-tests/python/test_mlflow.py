@@ -132,12 +132,12 @@ def test_a_fit_without_a_folder_is_tracked_too_and_writes_to_an_artifact_store_o
 
 SCORE_BY_UDF = """
 import sys, mlflow
-from pyspark.sql import SparkSession
+from pyspark.sql import SparkSession, functions
 
 spark = SparkSession.builder.master("local[1]").config("spark.ui.enabled", "false").getOrCreate()
 score = mlflow.pyfunc.spark_udf(spark, sys.argv[1], result_type="prediction string, probability double, score double")
 flows = spark.read.csv(sys.argv[2], header=True, inferSchema=True)
-flows.withColumn("answer", score()).select("answer.*").toPandas().to_csv(sys.argv[3])
+flows.withColumn("answer", score(functions.struct("*"))).select("answer.*").toPandas().to_csv(sys.argv[3])
 """
 
 

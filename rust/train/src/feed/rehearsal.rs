@@ -122,6 +122,11 @@ impl Rehearsal {
         if self.rows.indices.is_some() { Ok(()) } else { self.yield_to_corrections(&new, batcher, old, known) }
     }
 
+    /// Whether the new rows are so few that their validation rows cannot show what an epoch has forgotten.
+    pub(crate) fn has_few_new_rows(&self) -> bool {
+        self.weight == 1.0
+    }
+
     fn classes(&self) -> usize {
         self.probabilities.len() / self.rows.len()
     }

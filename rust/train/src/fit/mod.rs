@@ -312,7 +312,9 @@ impl Trainer<'_, '_> {
         }
         figures.seconds += started.elapsed().as_secs_f64();
         let position = &mut self.position;
-        let best = position.best_epoch == 0 || beats(&figures, &position.history[position.best_epoch - 1]);
+        let takes_last = self.run.rehearsal.is_some_and(Rehearsal::has_few_new_rows);
+        let best =
+            position.best_epoch == 0 || takes_last || beats(&figures, &position.history[position.best_epoch - 1]);
         position.history.push(figures.clone());
         (position.step, position.stride) = (0, 0);
         let epoch = position.history.len();

@@ -69,26 +69,25 @@ private[firesteel] class Progress(out: Option[PrintStream], terminal: Boolean) {
     }
   }
 
-  /** An event of rust/train/src/fit, or a record of Rust's log. */
-  def event(event: JsonNode): Unit = {
-    def epoch = s"epoch ${event.get("epoch").asInt()}/${event.get("epochs").asInt()}"
-    def pace(figures: JsonNode) =
-      s"${count(figures.get("rows_per_second").asDouble())} rows/s  ${duration(event.get("seconds_left").asDouble())} left"
-    event.get("event").asText() match {
-      case "log" =>
-        if (event.get("warning").asBoolean()) warn(event.get("text").asText()) else detail(event.get("text").asText())
+  def event(tree: JsonNode): Unit = {
+    val event = Json.over(Event(), tree)
+    def epoch = s"epoch ${event.epoch}/${event.epochs}"
+    def pace(rowsPerSecond: Double) = s"${count(rowsPerSecond)} rows/s  ${duration(event.secondsLeft)} left"
+    event.event match {
+      case "log" => if (event.warning) warn(event.text) else detail(event.text)
       case _ if isQuiet => ()
       case "epoch" =>
-        val figures = event.get("figures")
+        val figures = event.figures
         val shown = Figures.collect {
           case (key, name) if figures.has(key) => s"$name ${figure(figures.get(key).asDouble())}"
         }
-        epochEnded(event.get("epoch").asInt(), figures)
-        onEpoch(event.get("epoch").asInt(), figures)
-        info(s"$epoch  ${shown.mkString("  ")}${if (event.get("best").asBoolean()) "*" else " "}  ${pace(figures)}")
+        epochEnded(event.epoch, figures)
+        onEpoch(event.epoch, figures)
+        val mark = if (event.best) "*" else " "
+        info(s"$epoch  ${shown.mkString("  ")}$mark  ${pace(figures.get("rows_per_second").asDouble())}")
       case _ =>
-        val done = event.get("done").asDouble()
-        val rest = s"${(100 * done).toInt}%  loss ${decimal(event.get("loss").asDouble(), 4)}  ${pace(event)}"
+        val done = event.done
+        val rest = s"${(100 * done).toInt}%  loss ${decimal(event.loss, 4)}  ${pace(event.rowsPerSecond)}"
         if (terminal) {
           out.foreach(_.print(s"\r$epoch [${("#" * (BarWidth * done).toInt).padTo(BarWidth, '.')}] $rest$EraseLine"))
           out.foreach(_.flush())
@@ -112,6 +111,21 @@ private[firesteel] class Progress(out: Option[PrintStream], terminal: Boolean) {
 private[firesteel] object Progress {
   private val log = org.slf4j.LoggerFactory.getLogger("firesteel.train")
   private val BarWidth = 16
+
+  /** An event of rust/train/src/fit, or a record of Rust's log. Each kind has some of these. */
+  private final case class Event(
+      event: String = "",
+      text: String = "",
+      warning: Boolean = false,
+      epoch: Int = 0,
+      epochs: Int = 0,
+      done: Double = 0,
+      loss: Double = 0,
+      rowsPerSecond: Double = 0,
+      secondsLeft: Double = 0,
+      best: Boolean = false,
+      figures: JsonNode = Json.obj()
+  )
 
   /** An epoch has some of these, by its task. */
   private val Figures = Seq(

@@ -71,7 +71,7 @@ private[app] final class ScoredTable(spark: SparkSession, table: Table, model: S
   def header: String = described.get("header").asText
 
   def text: RDD[ScoredPart] =
-    written(direct.fold(records)(text => text.select(Json.items(text.header.get("columns")))), shared, job)
+    written(direct.fold(records)(text => text.select(text.header.columns)), shared, job)
 
   /** With the tallies, which are whole once the rows have been written. */
   def frame: (DataFrame, () => Seq[String]) = {

@@ -1,7 +1,5 @@
 package firesteel.read
 
-import com.fasterxml.jackson.databind.JsonNode
-import firesteel.Json
 import firesteel.bridge.{ReadNative, Record, Wire}
 import org.apache.spark.sql.functions.{col, concat, from_json, lit, substring}
 import org.apache.spark.sql.types._
@@ -9,13 +7,13 @@ import org.apache.spark.sql.{DataFrame, Encoders, Row}
 
 /** JSON as it is nested, with its keys in the order of their names, as Spark has them. */
 private[firesteel] final class JsonTable private[read] (opened: TextFiles) extends TextTable(opened) {
-  private lazy val (leaves, added) = super.columns.partition(!_.get("path").isEmpty)
+  private lazy val (leaves, added) = super.columns.partition(_.path.nonEmpty)
 
-  override protected def columns: Seq[JsonNode] = Json.items(header.get("top_level")) ++ added
+  override protected def columns: Seq[Header.Column] = header.topLevel ++ added
 
-  override protected def kind(column: JsonNode): DataType =
-    if (column.get("kind").asText != "object") TextTable.kind(column.get("kind"))
-    else struct(leaves.filter(_.get("path").get(0) == column.get("name")), depth = 1)
+  override protected def kind(column: Header.Column): DataType =
+    if (column.kind.asText != "object") TextTable.kind(column.kind)
+    else struct(leaves.filter(_.path.head == column.name), depth = 1)
 
   override def flat: Table = new TextTable(files)
 
@@ -30,9 +28,9 @@ private[firesteel] final class JsonTable private[read] (opened: TextFiles) exten
     )
   }
 
-  private def struct(below: Seq[JsonNode], depth: Int): StructType =
-    StructType(below.groupBy(_.get("path").get(depth).asText).toSeq.sortBy(_._1).map {
-      case (key, Seq(leaf)) if leaf.get("path").size == depth + 1 => StructField(key, TextTable.kind(leaf.get("kind")))
+  private def struct(below: Seq[Header.Column], depth: Int): StructType =
+    StructType(below.groupBy(_.path(depth)).toSeq.sortBy(_._1).map {
+      case (key, Seq(leaf)) if leaf.path.size == depth + 1 => StructField(key, TextTable.kind(leaf.kind))
       case (key, several) => StructField(key, struct(several, depth + 1))
     })
 }
@@ -53,7 +51,7 @@ private[firesteel] object JsonTable {
   private def parsed(
       files: TextFiles,
       known: Option[StructType],
-      added: Seq[(JsonNode, StructField)],
+      added: Seq[(Header.Column, StructField)],
       options: Map[String, String]
   ): DataFrame = {
     val (spark, width) = (files.spark, added.size)

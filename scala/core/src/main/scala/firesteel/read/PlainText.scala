@@ -1,7 +1,7 @@
 package firesteel.read
 
 import firesteel.bridge.Record
-import firesteel.{Config, FiresteelException, Json}
+import firesteel.{Config, FiresteelException}
 import org.apache.hadoop.conf.Configuration
 import org.apache.spark.rdd.RDD
 import org.apache.spark.sql.types.{StringType, StructField, StructType}
@@ -114,7 +114,7 @@ private[firesteel] final class DocumentsTable(
   override def notices: Seq[String] = {
     val headers =
       files.take(20).flatMap(PlainText.inspect(_, spark.sparkContext.hadoopConfiguration, options)(_.header))
-    val guessed = headers.flatten.flatMap(header => Json.strings(header.get("notices"))).take(1)
+    val guessed = headers.flatten.flatMap(_.notices).take(1)
     val left = s"Left out ${Names.count(others.size.toLong, "file")} of other kinds than plain text: " +
       s"${Names.some(others.map(_.uri.getPath.stripPrefix(base)))}."
     Seq(s"Each file of $name is one document; for one on each line, set data_source.format=lines.") ++

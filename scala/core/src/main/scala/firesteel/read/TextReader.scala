@@ -16,8 +16,8 @@ private[firesteel] final class TextReader private (file: InputFile, in: InputStr
 
   def format: String = answer(native.format).asText
 
-  /** A `Header` of rust/read; None for an empty file. */
-  lazy val header: Option[JsonNode] = Json.option(answer(native.header))
+  /** None for an empty file. */
+  lazy val header: Option[Header] = Json.option(answer(native.header)).map(Json.as[Header](_))
 
   /** Which columns the records of a piece have. */
   def survey(piece: Piece): Option[String] = header.map { _ =>
@@ -51,7 +51,7 @@ private[firesteel] final class TextReader private (file: InputFile, in: InputStr
 
   /** The values of the first column, as far as they are asked for. */
   def texts: Iterator[String] = {
-    val first = header.toSeq.map(_.get("columns").get(0).toString)
+    val first = header.toSeq.map(_.columns.head.json)
     records(Piece.whole(file), first).flatMap(Cleanup.using(_)(_.rows)).map(_.value(0).toString)
   }
 

@@ -12,40 +12,39 @@ import org.apache.spark.sql.{DataFrame, Row, SparkSession}
 private[firesteel] class TextTable private[read] (private[read] val files: TextFiles) extends Table {
   def name: String = files.name
 
-  /** A `Header` of rust/read. */
-  final def header: JsonNode = files.header
-  final def format: String = header.get("format").asText
+  final def header: Header = files.header
+  final def format: String = header.format
 
   /** The columns of the header that `schema` has. */
-  protected def columns: Seq[JsonNode] = Json.items(header.get("columns"))
+  protected def columns: Seq[Header.Column] = header.columns
 
   /** Only JSON has types; in other formats all is text, but for LIBSVM's vectors. */
-  protected def kind(column: JsonNode): DataType = TextTable.kind(column.get("kind")) match {
+  protected def kind(column: Header.Column): DataType = TextTable.kind(column.kind) match {
     case ArrayType(item, _) if Types.isScalar(item) && !declared(column).contains("features") => StringType
     case kind => if (format == Formats.Json || kind == SQLDataTypes.VectorType) kind else StringType
   }
 
   final lazy val schema: StructType = StructType(columns.map { column =>
-    StructField(column.get("name").asText, kind(column), metadata = Types.declaring(declared(column): _*))
+    StructField(column.name, kind(column), metadata = Types.declaring(declared(column): _*))
   })
 
   override def notices: Seq[String] = files.notices
-  override def usualLabel: Option[String] = Json.option(header.get("usual_label")).map(_.asText)
+  override def usualLabel: Option[String] = header.usualLabel
   override def flat: Table = this
 
   /** Of LIBSVM's vectors, where it has those. */
-  final def vectorWidth: Option[Int] = Json.option(header.get("vector_width")).map(_.asInt)
+  final def vectorWidth: Option[Int] = header.vectorWidth
 
-  /** Any of the header's `columns` and `top_level`. */
-  final def select(wanted: Seq[JsonNode]): RDD[Records] = files.read(wanted)
+  /** Any of the header's `columns` and `topLevel`. */
+  final def select(wanted: Seq[Header.Column]): RDD[Records] = files.read(wanted)
 
   final def records(wanted: Seq[Int]): RDD[Records] = select(wanted.map(columns.toVector))
 
   def frame: DataFrame = TextTable.frame(this, files.spark)
 
-  private def declared(column: JsonNode): Seq[String] = {
-    val isAdded = column.get("absent").asBoolean || files.addedLabel.contains(column.get("name").asText)
-    Json.strings(column.get("declared")) ++ Seq(Types.Absent).filter(_ => isAdded)
+  private def declared(column: Header.Column): Seq[String] = {
+    val isAdded = column.absent || files.addedLabel.contains(column.name)
+    column.declared ++ Seq(Types.Absent).filter(_ => isAdded)
   }
 }
 
@@ -60,7 +59,7 @@ private[firesteel] object TextTable {
       pieceBytes: Long = Pieces.Bytes
   ): TextTable = {
     val opened = new TextFiles(spark, name, files, options, pieceBytes)
-    if (opened.header.get("format").asText == Formats.Json) new JsonTable(opened) else new TextTable(opened)
+    if (opened.header.format == Formats.Json) new JsonTable(opened) else new TextTable(opened)
   }
 
   /** Of a `Kind` of rust/read. What an object holds is not known here. */
@@ -110,7 +109,7 @@ private[read] final class TextFiles(
   private def headerOf(file: InputFile, options: TextOptions) = TextReader.inspect(file, hadoop, options)(_.header)
 
   /** Every header of a log counts. Of other files, a few are enough to show whether they differ from the first. */
-  private lazy val headers: Seq[(InputFile, JsonNode)] = {
+  private lazy val headers: Seq[(InputFile, Header)] = {
     def of(files: Iterator[InputFile]) = files.flatMap(file => headerOf(file, options).map(file -> _))
     val others = all.reverse.init.grouped((all.size / TextFiles.Compared).max(1)).map(_.head)
     if (isLog) of(all.iterator).toVector
@@ -120,7 +119,7 @@ private[read] final class TextFiles(
   private def isLog = Seq(Formats.Zeek, Formats.Nfdump, Formats.Arff).contains(format)
 
   private lazy val pieces: Seq[Piece] = (if (isLog) headers.map(_._1) else all).flatMap { file =>
-    def isSplittable = headerOf(file, settings.unsurveyed).exists(_.get("is_splittable").asBoolean)
+    def isSplittable = headerOf(file, settings.unsurveyed).exists(_.isSplittable)
     Pieces.cut(file, file.part.isEmpty && isSplittable, pieceBytes)
   }
 
@@ -130,16 +129,16 @@ private[read] final class TextFiles(
     else
       settings.updated("survey" -> Json.parse(TextFiles.survey(spark, name, pieces, settings.unsurveyed, pieceBytes)))
 
-  lazy val header: JsonNode = {
+  lazy val header: Header = {
     if (headers.isEmpty) throw FiresteelException(s"$name is empty: it has no rows. Check what wrote it")
-    Json.parse(ReadNative().mergeHeaders(name, Json.array(headers.map(_._2)).toString))
+    Json.as[Header](Json.parse(ReadNative().mergeHeaders(name, Json.array(headers.map(_._2)).toString)))
   }
 
   /** The column that `data_source.label_from` makes, unless the files have it themselves. */
   lazy val addedLabel: Option[String] = settings.paths.label.map(_._1).filter { label =>
     val own = headerOf(headers.head._1, options.copy(paths = PathColumns.None)).toSeq
-    own.flatMap(found => Json.items(found.get("columns"))).forall { column =>
-      column.get("absent").asBoolean || Names.key(column.get("name").asText) != Names.key(label)
+    own.flatMap(_.columns).forall { column =>
+      column.absent || Names.key(column.name) != Names.key(label)
     }
   }
 
@@ -149,11 +148,11 @@ private[read] final class TextFiles(
         s"$name: read the sheet $read, and not ${Names.some(others)}. For another, end the path in /${others.head}."
     }
     val unused = settings.paths.label.filter(_ => addedLabel.isEmpty).map(label => PathColumns.unused(name, label._1))
-    Json.strings(header.get("notices")) ++ sheets ++ unused
+    header.notices ++ sheets ++ unused
   }
 
-  def read(columns: Seq[JsonNode], surveyed: Boolean = true): RDD[Records] = {
-    val (wanted, chosen) = (columns.map(_.toString).toVector, if (surveyed) options else settings.unsurveyed)
+  def read(columns: Seq[Header.Column], surveyed: Boolean = true): RDD[Records] = {
+    val (wanted, chosen) = (columns.map(_.json).toVector, if (surveyed) options else settings.unsurveyed)
     val batches = Pieces.read[Records](spark.sparkContext, pieces, pieceBytes)(TextReader.records(_, _, chosen, wanted))
     batches.mapPartitions(Records.closing)
   }
