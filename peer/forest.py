@@ -1,7 +1,7 @@
 """What users would run to find anomalies in CIDDS-001's flows: scikit-learn's isolation forest.
 
 usage: forest.py QUIET LATER [--hosts]
-It learns from the first 85% of QUIET, and the rest set the threshold for 1% false alarms. With --hosts each flow also gets
+It learns from the first 85% of QUIET, and the rest set the threshold for 1% false alarms. With --hosts each flow gets
 what its source and its destination did in the last 10, 60 and 600 seconds.
 Prints the share of each label of LATER that is flagged.
 """

@@ -30,7 +30,8 @@ def supports(figures):
 
 
 def small_table(folder, labels=("up", "down")):
-    rows = "".join(f"{row % 7},{row % len(labels) * 500 + row * 37 % 300},{labels[row % len(labels)]}\n" for row in range(300))
+    kinds = [row % len(labels) for row in range(300)]
+    rows = "".join(f"{row % 7},{kind * 500 + row * 37 % 300},{labels[kind]}\n" for row, kind in enumerate(kinds))
     (folder / "rows.csv").write_text("a,b,label\n" + rows)
     (folder / "job.yaml").write_text("data_source: {train_path: rows.csv, temp_dir: staging}\n"
                                      "training: {epochs: 5, batch_size: 8, num_processes: 2}\n"

@@ -64,11 +64,11 @@ fi
 if [[ ${1:-} == detect ]]; then
   capture=$FIRESTEEL_DATA/timed/cidds-001.csv.gz
   [[ -f $capture ]] || die "$capture is missing: set FIRESTEEL_DATA"
-  "$(python_env trees)/bin/python" -B "$ROOT/scripts/lib/bench_detect.py" "$ROOT/run.sh" "$BENCH_SCRATCH" "$capture" "${@:2}"
+  "$(python_env trees)/bin/python" "$ROOT/scripts/lib/bench_detect.py" "$ROOT/run.sh" "$BENCH_SCRATCH" "$capture" "${@:2}"
   exit
 fi
 if [[ $* == update ]]; then
-  "$(python_env trees)/bin/python" -B "$ROOT/scripts/lib/bench_update.py" "$ROOT/run.sh" "$BENCH_SCRATCH" "$(realpath "$FIRESTEEL_DATA")"
+  "$(python_env trees)/bin/python" "$ROOT/scripts/lib/bench_update.py" "$ROOT/run.sh" "$BENCH_SCRATCH" "$(realpath "$FIRESTEEL_DATA")"
   exit
 fi
 if [[ $* == frames ]]; then

@@ -63,6 +63,11 @@ spark_home() {
   fi
 }
 
+# Installing compiles nothing, and each module is compiled once, when it is first used. Without a place for that, every
+# start would take seconds longer, and a benchmark would wrong its peer.
+export PYTHONPYCACHEPREFIX=$CACHE/bytecode
+unset PYTHONDONTWRITEBYTECODE
+
 fill_python() { python3 -m venv "$1" && "$1/bin/pip" install --no-compile -r "$2"; }
 
 # python_env NAME: a virtual environment with scripts/requirements/NAME.txt, made anew when that file changes.
