@@ -3,6 +3,7 @@
 mod arrays;
 mod callbacks;
 mod cells;
+mod fit;
 mod guard;
 mod handles;
 mod hosts;

@@ -19,6 +19,9 @@ private[firesteel] final case class ColumnFit(
                                                                                        else 0)
 }
 
+/** A step in a column: an input that is 0 up to `below`, and 1 from `above`. */
+private[firesteel] final case class Threshold(below: Float, above: Float)
+
 /** The categories of a column. A value's code is its position, or `unknown`. */
 private[firesteel] final case class Vocabulary(values: Seq[String], unknown: Int, matchCase: Boolean)
 
@@ -88,17 +91,18 @@ private[firesteel] object ColumnFit {
     ColumnFit(
       column.name,
       Some(Vocabulary(known.map(_._1), unknown = known.size, column.matchCase)),
-      Some(scaled(ranks, Scaling.Deviation))
+      Some(scaled(Counted(ranks).moments(identity), Scaling.Deviation))
     )
   }
 
   private def number(column: Profile, settings: ColumnSettings): ColumnFit = {
     // Infinities were clamped on reading, and would distort every statistic.
-    val finite = column.numbers.filter(number => math.abs(number._1) < Float.MaxValue)
+    val finite = column.numbers.where(at => math.abs(column.numbers.values(at)) < Float.MaxValue)
+    lazy val ofLogarithms = finite.moments(signedLog)
     val scaling = settings.scaling.getOrElse {
       if (settings.isNotebook) Scaling.Deviation
       else {
-        val (mean, deviation) = moments(finite, signedLog)
+        val (mean, deviation) = ofLogarithms
         val isRareCount = settings.findsAnomalies && (deviation == 0 || mean.abs < 2)
         if (deviation < LeastLogDeviation && !isRareCount) Scaling.Standard else Scaling.Log
       }
@@ -106,33 +110,25 @@ private[firesteel] object ColumnFit {
     val bins = settings.bins.getOrElse(math.min(settings.shared(_.bins.getOrElse(0)), column.numberRows / RowsPerBin))
     val most =
       settings.categories.getOrElse(if (column.isWhole && finite.size > 2) settings.shared(_.frequentValues) else 0)
-    val frequent = finite.filter(_._2 >= math.max(FrequentRows.toDouble, FrequentShare * column.rows))
+    val frequent = finite.where(finite.rows(_) >= math.max(FrequentRows.toDouble, FrequentShare * column.rows))
+    val moments = if (scaling == Scaling.Log) ofLogarithms else finite.moments(identity)
     ColumnFit(
       column.name,
-      scaled = Some(scaled(finite, scaling)).map { own =>
+      scaled = Some(scaled(moments, scaling)).map { own =>
         if (settings.findsAnomalies && own.log)
           own.copy(factor = if (finite.size < 2) MostFactor else own.factor.min(MostFactor))
         else own
       },
       edges = Some(edges(finite, bins)).filter(_.size > 2).getOrElse(Nil),
-      oneHot = frequent.sortBy(-_._2).take(most).map(_._1),
+      oneHot = frequent.rows.indices.sortBy(-frequent.rows(_)).take(most).map(frequent.values(_)),
       flagsMissing = !settings.isNotebook && column.numberRows < column.rows
     )
   }
 
   private def signedLog(x: Double): Double = math.signum(x) * StrictMath.log1p(math.abs(x))
 
-  /** The mean and the sample deviation. */
-  private def moments(numbers: Seq[(Float, Int)], transform: Double => Double): (Double, Double) = {
-    val values = numbers.map { case (x, rows) => (transform(x.toDouble), rows.toDouble) }
-    val count = values.iterator.map(_._2).sum
-    val mean = values.iterator.map { case (x, rows) => x * rows }.sum / math.max(1, count)
-    val squares = values.iterator.map { case (x, rows) => (x - mean) * (x - mean) * rows }.sum
-    (mean, if (values.count(_._2 > 0) < 2) 0.0 else math.sqrt(squares / (count - 1)))
-  }
-
-  private def scaled(numbers: Seq[(Float, Int)], scaling: String): Scaled = {
-    val (mean, deviation) = moments(numbers, if (scaling == Scaling.Log) signedLog else identity)
+  private def scaled(moments: (Double, Double), scaling: String): Scaled = {
+    val (mean, deviation) = moments
     val factor = if (deviation < 1e-30) 1f else (1 / deviation).toFloat
     scaling match {
       case Scaling.None => Scaled(log = false, 0, 1, Float.MaxValue)
@@ -142,11 +138,10 @@ private[firesteel] object ColumnFit {
   }
 
   /** The quantiles that cut `numbers` into `bins`, without repeats. */
-  private def edges(numbers: Vector[(Float, Int)], bins: Int): Seq[Float] =
-    if (bins == 0 || numbers.isEmpty) Nil
+  private def edges(numbers: Counted, bins: Int): Seq[Float] =
+    if (bins == 0 || numbers.size == 0) Nil
     else {
-      val reached = numbers.scanLeft(0L)(_ + _._2).tail
-      val quantiles = (0 to bins).map(bin => numbers(reached.indexWhere(_ * bins >= reached.last * bin))._1)
+      val quantiles = (0 to bins).map(bin => numbers.reaching(_.toLong * bins >= numbers.total.toLong * bin))
       // One over a bin's width must be a finite Float.
       quantiles.tail.foldLeft(Vector(quantiles.head))((kept, edge) =>
         if (edge - kept.last > 1e-30) kept :+ edge else kept

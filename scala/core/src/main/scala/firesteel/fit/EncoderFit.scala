@@ -1,5 +1,6 @@
 package firesteel.fit
 
+import firesteel.bridge.FitNative
 import firesteel.model.{Classes, Reference}
 import firesteel.read.{Limits, Names, Types}
 import firesteel.split.Source
@@ -112,8 +113,10 @@ private[firesteel] object EncoderFit {
     val numeric = fits.indices.filter(column => fits(column).vocabulary.isEmpty && settings(column).bins.isEmpty)
     if (most == 0 || numeric.isEmpty) fits
     else {
-      val found = new Thresholds(numeric.map(profiles(_).byRow).toArray, profiles.head.labels, classes).find(most)
-      val steps = found.groupBy(step => numeric(step.column))
+      val found = FitNative().thresholds(numeric.map(profiles(_).cells).toArray, profiles.head.labels, classes, most)
+      val steps = found.grouped(3).toVector.groupBy(step => numeric(step(0).toInt)).map { case (column, own) =>
+        column -> own.map(step => Threshold(step(1).toFloat, step(2).toFloat))
+      }
       fits.zipWithIndex.map { case (fit, column) => fit.copy(steps = steps.getOrElse(column, Nil)) }
     }
   }
@@ -126,7 +129,8 @@ private[firesteel] object EncoderFit {
   ): Seq[ColumnFit] = {
     val numeric = fits.indices.filter(column => most > 0 && fits(column).vocabulary.isEmpty)
     val found = profiles.headOption.toSeq.flatMap { any =>
-      SpecialValues.find(numeric.map(profiles(_).byRow), any.labels, classes, most)
+      val all = FitNative().specialValues(numeric.map(profiles(_).cells).toArray, any.labels, classes, most)
+      all.grouped(2).map(one => one(0).toInt -> one(1).toFloat)
     }
     fits.zipWithIndex.map { case (fit, column) =>
       fit.copy(oneHot = (fit.oneHot ++ found.collect { case (at, value) if numeric(at) == column => value }).distinct)

@@ -13,7 +13,7 @@ private[fit] object FirstLeaks {
         .map(_._2)
         .sum >= 0.9 * column.wordRows
     def allDiffer = column.values >= 0.99 * column.rows && column.isWhole
-    def counts = column.numbers.nonEmpty && column.numbers.last._1 - column.numbers.head._1 < 2.0 * inputRows
+    def counts = column.numbers.size > 0 && column.numbers.values.last - column.numbers.values.head < 2.0 * inputRows
     def restates = column.values <= math.min(256, column.rows / 10) && {
       val table = column.contingency(classes)
       Evidence.determines(table, column.rows) || Evidence.determines(table.transpose, column.rows)

@@ -5,6 +5,7 @@ import java.util.Arrays
 import scala.collection.mutable
 
 import firesteel.Counts
+import firesteel.bridge.FitNative
 import firesteel.model.Classes
 import firesteel.read.Cells
 import firesteel.split.{Ints, LetterCase, Slice, Source, Words}
@@ -22,7 +23,7 @@ import firesteel.split.{Ints, LetterCase, Slice, Source, Words}
   */
 private[firesteel] final class Profile(
     val name: String,
-    cells: Array[Int],
+    val cells: Array[Int],
     val labels: Array[Int],
     dictionary: Array[String],
     val matchCase: Boolean = false,
@@ -34,31 +35,36 @@ private[firesteel] final class Profile(
 
   /** The distinct cells in ascending order, and the rows of each. */
   private val (distinct, counts) = {
-    val sorted = cells.clone()
-    Arrays.sort(sorted)
-    val starts = Ints.where(rows)(at => at == 0 || sorted(at) != sorted(at - 1)) :+ rows
-    (starts.init.map(sorted), Array.tabulate(starts.length - 1)(run => starts(run + 1) - starts(run)))
+    val both = FitNative().counted(cells)
+    (Arrays.copyOf(both, both.length / 2), Arrays.copyOfRange(both, both.length / 2, both.length))
   }
 
-  /** Distinct numbers in ascending order, with their rows. */
-  val numbers: Vector[(Float, Int)] = {
+  val numbers: Counted = {
     // As integers, the bits of negative numbers come first and in reverse.
-    val (negative, others) = distinct.indices.filter(run => Cells.isNumber(distinct(run))).span(distinct(_) < 0)
-    (negative.reverse ++ others).map(run => Cells.number(distinct(run)) -> counts(run)).toVector
+    def below(cell: Int) = Some(Arrays.binarySearch(distinct, cell)).map(at => at.max(-at - 1)).get
+    val (negative, size) = (below(0), below(Cells.Missing))
+    val (values, own) = (new Array[Float](size), new Array[Int](size))
+    values.indices.foreach { at =>
+      val run = if (at < negative) negative - 1 - at else at
+      values(at) = Cells.number(distinct(run))
+      own(at) = counts(run)
+    }
+    new Counted(values, own)
   }
 
   val words: Vector[(String, Int)] =
-    distinct.indices
+    (numbers.size until distinct.length)
       .filter(run => Cells.isWord(distinct(run)))
       .map(run => asText(distinct(run)) -> counts(run))
       .toVector
 
-  val numberRows: Int = numbers.iterator.map(_._2).sum
+  val numberRows: Int = numbers.total
   val wordRows: Int = words.iterator.map(_._2).sum
   def missingRows: Int = rows - numberRows - wordRows
   def values: Int = distinct.length
   def isConstant: Boolean = values == 1 && wholes.forall(_ == wholes.head)
-  lazy val isWhole: Boolean = numbers.forall { case (number, _) => number == math.rint(number.toDouble) }
+  lazy val isWhole: Boolean =
+    numbers.sum(at => math.abs(numbers.values(at) - math.rint(numbers.values(at).toDouble))) == 0
 
   def cell(row: Int): Int = cells(row)
   def text(row: Int): String = asText(cells(row))
@@ -69,7 +75,9 @@ private[firesteel] final class Profile(
 
   /** Equal for equal values, and ordered as the numbers are. Those of the missing value and of words come last. */
   def key(row: Int): Long = {
-    val (cell, large, room) = (cells(row), whole(row), 1L << 31)
+    val cell = cells(row)
+    val large = whole(row)
+    val room = 1L << 31
     val size = cell & Int.MaxValue
     if (!Cells.isNumber(cell)) Profile.FirstWordKey + (cell - Cells.Missing)
     else if (large != 0) large.max(-Profile.LastWhole).min(Profile.LastWhole) + room * java.lang.Long.signum(large)
@@ -90,16 +98,13 @@ private[firesteel] final class Profile(
   def sameAs(other: Profile): Boolean = (0 until rows).forall(row => key(row) == other.key(row))
 
   /** The same column in the rows of some classes. */
-  def ofClasses(wanted: Set[Int]): Profile = {
-    val (own, chosen) = (new Ints, Ints.where(rows)(row => wanted(labels(row))))
-    chosen.indices.foreach(at => own += cells(chosen(at)))
-    new Profile(
-      name,
-      own.toArray,
-      Array.emptyIntArray,
-      dictionary,
-      wholes = chosen.filter(_ < wholes.length).map(wholes)
-    )
+  def ofClasses(wanted: Seq[Int]): Profile = {
+    val isWanted = new java.util.BitSet
+    wanted.foreach(isWanted.set)
+    val chosen = Ints.where(rows)(row => isWanted.get(labels(row)))
+    val large = new Array[Long](if (wholes.length > 0) chosen.length else 0)
+    large.indices.foreach(at => large(at) = wholes(chosen(at)))
+    new Profile(name, Ints.picked(cells, chosen), Array.emptyIntArray, dictionary, wholes = large)
   }
 
   /** Numbers with a few stray words, or with one or two words that stand in for a missing number. */
@@ -115,13 +120,6 @@ private[firesteel] final class Profile(
     (small.map(run => asText(distinct(run)) -> left(run)).toVector ++ exact).sortBy { case (text, count) =>
       (-count, text)
     }
-  }
-
-  /** Each row's number, or NaN. */
-  def byRow: Array[Float] = {
-    val all = new Array[Float](rows)
-    all.indices.foreach(row => all(row) = Cells.number(cells(row)))
-    all
   }
 
   /** Rows for each distinct value and class. */
@@ -146,7 +144,7 @@ private[firesteel] object Profile {
   /** Rows that even a rare class gives, so that its values are seen. */
   private val ClassRows = 200
 
-  /** `[rows, columns]`, with only the words that these rows have, and the `wholes` of the columns that have some. */
+  /** `[columns, rows]`, with only the words that these rows have, and the `wholes` of the columns that have some. */
   private final case class Rows(
       labels: Array[Int],
       targets: Array[Float],
@@ -154,12 +152,6 @@ private[firesteel] object Profile {
       words: Array[String],
       wholes: Map[Int, Array[Long]]
   )
-
-  /** @param counted ascending values, at least one, with their rows */
-  def quantile(counted: Seq[(Float, Int)], share: Double): Float = {
-    var left = share * counted.iterator.map(_._2).sum
-    counted.find { value => left -= value._2; left < 0 }.getOrElse(counted.last)._1
-  }
 
   /** One pass over the training rows.
     *
@@ -195,14 +187,15 @@ private[firesteel] object Profile {
     Parallel.map(names.zipWithIndex) { case (name, column) =>
       val (all, present) = (new Array[Int](rowLabels.length), new java.util.BitSet)
       sample.zip(renumbered).foldLeft(0) { case (first, (some, numbers)) =>
-        var row = 0
-        while (row < some.labels.length) {
-          val cell = some.cells(row * width + column)
-          all(first + row) = if (Cells.isWord(cell)) numbers(cell - Cells.Word) else cell
-          if (Cells.isWord(cell)) present.set(all(first + row) - Cells.Word)
-          row += 1
+        val rows = some.labels.length
+        System.arraycopy(some.cells, column * rows, all, first, rows)
+        if (numbers.length > 0) (first until first + rows).foreach { row =>
+          if (Cells.isWord(all(row))) {
+            all(row) = numbers(all(row) - Cells.Word)
+            present.set(all(row) - Cells.Word)
+          }
         }
-        first + row
+        first + rows
       }
       val own = present.stream.toArray.toVector.map(written(_))
       val keepsCase = source.reading.conventions.keepsCase && matchCase.getOrElse(column, LetterCase.matters(name, own))
@@ -220,18 +213,22 @@ private[firesteel] object Profile {
   private def lastSteps(slice: Slice, width: Int, classes: Classes): Rows = {
     val batch = slice.batch
     val codes = batch.labelNames.map(classes.code)
-    val (cells, words) = (new Ints, new Words)
+    val rows = slice.rows.length
+    val (cells, words) = (new Array[Int](rows * width), new Words)
     val wholes = mutable.Map.empty[Int, Array[Long]]
     slice.rows.indices.foreach { row =>
       val first = batch.offsets(slice.rows(row) + 1) - width
-      (0 until width).foreach { column =>
+      var column = 0
+      while (column < width) {
         val cell = batch.cells(first + column)
-        cells += (if (Cells.isWord(cell)) Cells.Word + words(batch.word(cell)) else cell)
+        cells(column * rows + row) = if (Cells.isWord(cell)) Cells.Word + words(batch.word(cell)) else cell
         val whole = batch.large(first + column)
-        if (whole.isDefined) wholes.getOrElseUpdate(column, new Array[Long](slice.rows.length))(row) = whole.get
+        if (whole.isDefined) wholes.getOrElseUpdate(column, new Array[Long](rows))(row) = whole.get
+        column += 1
       }
     }
-    val targets = slice.rows.filter(_ < batch.targets.length).map(row => Cells.number(batch.targets(row)))
-    Rows(slice.rows.map(row => codes(batch.labels(row))), targets, cells.toArray, words.toArray, wholes.toMap)
+    val targets = if (batch.targets.length > 0) Ints.picked(batch.targets, slice.rows) else Array.emptyIntArray
+    val labels = Ints.picked(codes, Ints.picked(batch.labels, slice.rows))
+    Rows(labels, targets.map(Cells.number), cells, words.toArray, wholes.toMap)
   }
 }

@@ -82,7 +82,7 @@ private[fit] final class Shapes(evidence: Evidence, hints: Hints, isOfSensor: Bo
   /** A label is restated in words, or in codes that count from 0 or 1. Ports and protocols are neither. */
   lazy val couldBeLabel: Boolean = column.values <= MostLabelValues.min(column.rows / 10).max(4) && {
     if (column.wordRows > column.numberRows) !mostly(word => OfSensors(LetterCase.lower(word)))
-    else column.isWhole && column.numbers.forall(number => number._1 >= -1 && number._1 <= 2 * column.values)
+    else column.isWhole && column.numbers.values.forall(number => number >= -1 && number <= 2 * column.values)
   }
 }
 

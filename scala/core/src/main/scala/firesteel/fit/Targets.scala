@@ -2,7 +2,7 @@ package firesteel.fit
 
 import java.util.Arrays
 
-import firesteel.split.Ints
+import firesteel.read.Cells
 
 /** What a sample of regression's labels tells about the columns. */
 private[firesteel] object Targets {
@@ -32,14 +32,16 @@ private[firesteel] object Targets {
     */
   def restates(column: Profile): Boolean =
     column.numberRows > column.rows / 2 && column.numbers.size >= LeastValues && {
-      val values = column.byRow
-      val rows = Thresholds.byValue(values).map(_.toInt).filterNot(values(_).isNaN)
-      val starts = Ints.where(rows.length)(at => at == 0 || values(rows(at)) != values(rows(at - 1)))
-      val spans = starts.zip(starts.tail :+ rows.length).map { case (from, until) =>
-        val own = rows.slice(from, until).map(column.targets)
-        (own.min, own.max)
+      val values = column.numbers.values
+      // Of the labels that each value has.
+      val (least, most) = (values.map(_ => Float.MaxValue), values.map(_ => -Float.MaxValue))
+      for (row <- 0 until column.rows if Cells.isNumber(column.cell(row))) {
+        val at = Arrays.binarySearch(values, Cells.number(column.cell(row)))
+        least(at) = math.min(least(at), column.targets(row))
+        most(at) = math.max(most(at), column.targets(row))
       }
-      def ascend(all: Array[(Float, Float)]) = (1 until all.length).forall(at => all(at - 1)._2 <= all(at)._1)
-      spans.map(_._1).distinct.length >= LeastValues && (ascend(spans) || ascend(spans.reverse))
+      def inOrder(before: Int, after: Int) =
+        (1 until values.length).forall(at => most(at - before) <= least(at - after))
+      (inOrder(1, 0) || inOrder(0, 1)) && least.distinct.length >= LeastValues
     }
 }
