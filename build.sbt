@@ -50,6 +50,7 @@ val common = Seq(
     "-XX:+UseSerialGC",
     "-XX:TieredStopAtLevel=1",
     "-XX:ReservedCodeCacheSize=256m",
+    "-XX:MetaspaceSize=256m",
     "-Xmx2g",
     "-Dfile.encoding=UTF-8",
     "-Dio.netty.tryReflectionSetAccessible=true"

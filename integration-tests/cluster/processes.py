@@ -13,7 +13,7 @@ from typing import TypeVar
 ROOT = Path(__file__).resolve().parents[2]
 # These JVMs live for seconds, most of which go to loading classes.
 SMALL_JVM = (
-    "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=160m "
+    "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=160m -XX:MetaspaceSize=256m "
     "-XX:-PrintWarnings -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
 )
 # Only a hang takes this long, even on a busy machine.

@@ -8,6 +8,10 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
+QUICK_JVM = (
+    "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m -XX:+UseSerialGC -XX:MetaspaceSize=400m -Xms1g "
+    "-XX:-PrintWarnings -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
+)
 
 ANSWERS = """
 val answers = pipeline.transform(spark.read.parquet("rows")).orderBy("bytes", "duration_ms").select("probability")
@@ -50,7 +54,7 @@ def shell(folder, spark, script, master="local[2]"):
     command = [f"{os.environ[f'SPARK{spark}_HOME']}/bin/spark-shell", "--master", master, "--jars",
                os.environ[f"SPARK{spark}_JAR"], "--conf", "spark.ui.enabled=false",
                "--conf", "spark.sql.shuffle.partitions=2", "--conf", "spark.sql.catalogImplementation=in-memory",
-               "--driver-java-options", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"]
+               "--driver-java-options", QUICK_JVM]
     environment = {name: value for name, value in os.environ.items() if name != "SPARK_HOME"}
     environment["SPARK_SCALA_VERSION"] = "2.12" if spark == 3 else "2.13"
     done = subprocess.run(command, input=script, cwd=folder, env=environment, text=True, timeout=900,

@@ -30,9 +30,10 @@ run_sbt() {
   [[ -e $CACHE/sbt-$SBT_VERSION/.complete ]] || need mvn "install Maven (Debian: apt install maven), or put sbt on the PATH"
   local dir
   dir=$(cached "sbt-$SBT_VERSION" fill_sbt) || exit
-  # Builds are short, so the quick compiler tier alone finishes them sooner.
+  # Builds are short, so they finish sooner with the quick compiler tier alone, and without verifying sbt's classes.
   COURSIER_CACHE=${COURSIER_CACHE:-$CACHE/coursier} java -Xmx2g -Xss8m -XX:+UseSerialGC -XX:TieredStopAtLevel=1 \
-    -XX:ReservedCodeCacheSize=256m -Dfile.encoding=UTF-8 \
+    -XX:ReservedCodeCacheSize=256m -XX:MetaspaceSize=256m -Xms1g \
+    -XX:-PrintWarnings -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote -Dfile.encoding=UTF-8 \
     -Dsbt.override.build.repos=true -Dsbt.repository.config="$dir/repositories" \
     -Dsbt.boot.directory="$dir/boot" -Dsbt.global.base="$dir/global" -Dsbt.ivy.home="$dir/ivy" \
     -Dsbt.server.autostart=false -Dsbt.server.forcestart=true -jar "$dir/sbt-launch-$SBT_VERSION.jar" "$@"

@@ -89,6 +89,10 @@ impl Jvm {
             // The JVM would begin with a small young generation, and collect it again and again while reading.
             options.push("-XX:NewSize=400m".into());
         }
+        if placement == Placement::Local && !chosen.contains("Metaspace") {
+            // Spark's classes would pass the usual size three times, at the cost of a full collection each.
+            options.push("-XX:MetaspaceSize=256m".into());
+        }
         let may_share = placement == Placement::Local && !has_script && !chosen.contains("hare");
         if may_share && settings.get("spark.driver.extraClassPath").is_none() {
             archiver = share_classes(job, spark, settings, &mut options);

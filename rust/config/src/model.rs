@@ -64,14 +64,15 @@ impl From<Sizes> for ModelParams {
 
 /// Whether a pilot run is to find the [`Difficulty`] of this many single rows.
 pub(crate) fn wants_pilot(config: &Config, rows: u64) -> bool {
-    let sizes = |difficulty| config.sizes_for(rows, difficulty).hidden_size;
     let training = &config.training;
+    let mut blocks = [training.model_type.as_str(), "default"].into_iter().flat_map(|it| config.model_params.get(it));
     rows >= MANY_ROWS
         && training.classifies_under_muon()
         && !training.novelty
         && config.data_source.text_columns.is_empty()
         && config.data_source.window.is_none()
-        && sizes(Difficulty::Easy) != sizes(Difficulty::Usual)
+        && matches!(training.model(), ModelType::Mlp | ModelType::Gru)
+        && blocks.all(|block| block.hidden_size.is_none())
 }
 
 pub(crate) fn sizes(
@@ -84,7 +85,8 @@ pub(crate) fn sizes(
     let (hidden_size, num_layers, dropout, members) = match (training.model(), difficulty) {
         // A wider network would copy whatever it is shown, attacks included.
         _ if training.task == Task::Anomaly => (64, 2, 0.0, 1),
-        (ModelType::Mlp | ModelType::Gru, Difficulty::Easy) => (hidden_size / 2, 2, 0.03, 1),
+        (ModelType::Mlp, Difficulty::Easy) => (hidden_size / 2, 2, 0.03, 1),
+        (ModelType::Gru, Difficulty::Easy) => (hidden_size, 1, 0.03, 1),
         (ModelType::Mlp, Difficulty::Noisy) => (hidden_size, num_layers, dropout, 8),
         _ if family == Family::FeedForward && rows < MANY_ROWS => (hidden_size, num_layers, 0.2, 4),
         _ => (hidden_size, num_layers, dropout, 1),

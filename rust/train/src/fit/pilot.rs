@@ -85,7 +85,7 @@ impl Pilot<'_, '_> {
 
         let found = format!("a pilot run gets {:.1}% of rows wrong", 100.0 * error);
         if error < EASY_ERROR {
-            log::info!("{found}, so the task is easy and the network narrow");
+            log::info!("{found}, so the task is easy and the network small");
             return Ok(Difficulty::Easy);
         } else if passes < USUAL_PASSES {
             log::info!("{found}, but training.time_limit leaves time only for a narrow network");

@@ -109,7 +109,7 @@ private[firesteel] object Shards {
       write(sorted.map(_._2), new BlockWriter(sparse, step > 0), file, storage)
     }
     val written =
-      if (sc.isLocal && !sparse && step == 0 && fitsTheDriver(sc, data.values)) {
+      if (sc.isLocal && !sparse && step == 0 && fitsTheDriver(sc, data.values, data.encoder.columns)) {
         val sorted = sc.union(chunks).collect().sortBy(_._1).groupBy(chunk => byFile.getPartition(chunk._1))
         Array.tabulate(byFile.numPartitions)(file => writeFile(file, sorted.get(file).iterator.flatMap(_.iterator)))
       } else
@@ -120,10 +120,10 @@ private[firesteel] object Shards {
     Shards(written.toVector.grouped(files).map(_.reduce(_ ++ _)).toVector.grouped(ranks).toVector)
   }
 
-  /** A row's label, weight and length can take three times the bytes of its values. */
-  private def fitsTheDriver(sc: SparkContext, values: Long): Boolean = {
+  /** A row has its label, its weight and its length beside its values. */
+  private def fitsTheDriver(sc: SparkContext, values: Long, columns: Int): Boolean = {
     val results = Some(sc.getConf.getSizeAsBytes("spark.driver.maxResultSize", "1g")).filter(_ > 0)
-    values > 0 && 16 * values < (results.toSeq :+ Runtime.getRuntime.maxMemory / 12).min
+    values > 0 && 4 * values + 12 * values / columns < (results.toSeq :+ Runtime.getRuntime.maxMemory / 12).min
   }
 
   /** SplitMix64's finaliser. */
