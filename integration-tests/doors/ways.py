@@ -89,7 +89,8 @@ def onnx_outputs(file, rows):
     with numpy.errstate(over="ignore"):
         features = numpy.float32([[list(map(number, step))] for [step] in cells["features"]])
     categories = [[["" if value is None else str(value) for value in step]] for [step] in cells["categories"]]
-    outputs = session.run(None, dict(features=features, categories=numpy.array(categories, dtype=object)))
+    inputs = dict(features=features, categories=numpy.array(categories, dtype=object))
+    outputs = session.run(None, {one.name: inputs[one.name] for one in session.get_inputs()})
     return {output.name: values for output, values in zip(session.get_outputs(), outputs, strict=True)}
 
 

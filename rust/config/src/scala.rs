@@ -85,5 +85,7 @@ fn camel(name: &str, capital: bool) -> String {
         Some((first, rest)) if capital || place > 0 => first.to_uppercase() + rest,
         _ => word.to_owned(),
     };
+    let is_lost = name.split('_').skip(1).any(|word| word.len() == 1);
+    assert!(!is_lost, "Jackson joins a word of one letter to the next, so it cannot spell {name}: rename it");
     name.split(['_', '-']).enumerate().map(word).collect()
 }

@@ -55,7 +55,7 @@ pub fn test_report(outcome: &Outcome, context: &Context) -> Value {
         let dates =
             timeline.splits.iter().map(|(split, first, last)| (split.clone(), json!([date(*first), date(*last)])));
         info["split_times"] = Value::Object(dates.collect());
-        info["false_alarms_a_day"] = json!(timeline.false_alarms_a_day);
+        info["false_alarms_a_day"] = json!(timeline.daily_false_alarms);
     }
     crate::update::figures(outcome).into_iter().for_each(|figures| info["before_update"] = figures);
     let warnings = shortcuts::warnings(outcome, context);

@@ -52,7 +52,7 @@ pub struct Timeline {
     /// The same for the sources with the most alarms.
     pub hosts: Vec<(String, u64, u64)>,
     /// In all the traffic of a day like the test's, also where the test rows are a sample of it.
-    pub false_alarms_a_day: Option<f64>,
+    pub daily_false_alarms: Option<f64>,
 }
 
 /// The JSON files alone, which are worth saving before anything is drawn.

@@ -12,7 +12,7 @@ pub fn over_time(context: &Context) -> Html {
         vec![split.into(), date(*first).into(), date(*last).into(), duration(last - first).into()]
     };
     let mut body = table(&["Split", "From (UTC)", "Until", "Length"], 3, timeline.splits.iter().map(span));
-    if let Some(daily) = timeline.false_alarms_a_day {
+    if let Some(daily) = timeline.daily_false_alarms {
         body.push(note(format!(
             "At the rate of the test rows, this traffic gives {} false alarms a day.",
             amount(daily)

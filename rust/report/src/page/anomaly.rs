@@ -12,7 +12,8 @@ use crate::figures::{count, flagged, percent, shortened};
 pub fn quality(outcome: &Outcome, context: &Context) -> Result<Quality> {
     let untested = Quality {
         fact: "learnt from benign rows".into(),
-        on_loss: "In training, the loss grows with the squared error with which the network gives a blurred row back. On validation rows, which are not blurred, it is the absolute error.",
+        on_loss: "In training, the loss grows with the squared error with which the network gives a blurred row back. \
+                  On validation rows, which are not blurred, it is the absolute error.",
         ..Quality::default()
     };
     let Some(test) = &Test::new(outcome, context) else { return Ok(untested) };
@@ -35,9 +36,12 @@ pub fn quality(outcome: &Outcome, context: &Context) -> Result<Quality> {
         test_rows: Some(test.rows),
         cards: rates(test),
         cautions: Vec::from_iter(classes.iter().all(|class| class.0 == 0).then(|| blind.into())),
-        sections: [section("Detection against false alarms", detection(test)?), section("Classes", by_class)]
-            .into_iter()
-            .collect(),
+        sections: [
+            section("Detection against false alarms", detection(test, outcome.task)?),
+            section("Classes", by_class),
+        ]
+        .into_iter()
+        .collect(),
         ..untested
     })
 }

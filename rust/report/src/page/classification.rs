@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 
 use firesteel_train::Result;
+use firesteel_train::network::Task;
 use firesteel_train::outcome::{ClassScore, Detection, Evaluation, Outcome, ratio};
 
 use super::html::{Html, bar, card, folded, html, note, section, table};
@@ -70,7 +71,7 @@ pub fn quality(outcome: &Outcome, context: &Context) -> Result<Quality> {
         small_change: 0.01,
     };
     let sections = [
-        section("Detection against false alarms", detection(test)?),
+        section("Detection against false alarms", detection(test, outcome.task)?),
         section("Classes", classes(test)),
         section("Confusion matrix", confusion(test)),
         probes.sections(),
@@ -123,11 +124,16 @@ pub fn rates(test: &Test) -> Html {
     cards
 }
 
-pub fn detection(test: &Test) -> Result<Html> {
+pub fn detection(test: &Test, task: Task) -> Result<Html> {
     let Some(detection) = &test.evaluation.detection else { return Ok(Html::default()) };
     let names: Vec<&str> = detection.benign.classes().iter().map(|&class| test.names[class].as_str()).collect();
     let (name, benign) = (shortened(&names.join("” or “"), 400), test.benign_rows(detection));
     let rule = match detection.threshold {
+        Some(threshold) if task == Task::Anomaly => format!(
+            "A row raises an alarm when its score reaches {}, a threshold picked on validation rows. The score ranks \
+             rows, and is no probability of an attack.",
+            threshold as f32
+        ),
         Some(threshold) => format!(
             "A row raises an alarm when its probability of not being “{name}” reaches {}, a threshold picked on \
              validation rows.",
@@ -138,7 +144,8 @@ pub fn detection(test: &Test) -> Result<Html> {
              have a threshold picked on validation rows."
         ),
     };
-    let rule = note(format!("{rule} An attack counts as detected even if it is taken for another kind of attack."));
+    let mixed_up = " An attack counts as detected even if it is taken for another kind of attack.";
+    let rule = note(rule + if task == Task::Anomaly { "" } else { mixed_up });
     let Some((alarms, detected)) = detection.false_alarm_rate.zip(detection.detection_rate) else {
         return Ok(html!("{}{}", rule, note("A curve needs both benign and attack rows in the test set.")));
     };

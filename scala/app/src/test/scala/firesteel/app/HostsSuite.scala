@@ -43,7 +43,11 @@ class HostsSuite extends AnyFunSuite with Commands {
     assert(names.take(3) == Seq("dst_port", "bytes", "source_flows_10s"))
     assert(text(folder.resolve("train.log")).contains("split by the time in ts"))
     val page = text(folder.resolve("report.html"))
-    assert(page.contains("2023-11-15") && page.contains("10.0.0."))
+    assert(page.contains("2023-11-15") && page.contains("10.0.0.") && page.contains("false alarms a day"))
+    // Forty hosts have a benign flow a minute each.
+    val figures = report(folder).get("model_info")
+    val expected = figures.get("false_alarm_rate").asDouble * 40 * 1440
+    assert(figures.get("false_alarms_a_day").isNumber && (figures.get("false_alarms_a_day").asDouble - expected).abs <= expected / 10)
   }
 
   test("any order and any partitions give the same answers") {

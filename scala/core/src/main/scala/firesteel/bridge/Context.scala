@@ -20,6 +20,6 @@ private[firesteel] object Context {
       binSeconds: Double,
       bins: Seq[(Double, Long, Long)],
       hosts: Seq[(String, Long, Long)],
-      falseAlarmsADay: Option[Double]
+      dailyFalseAlarms: Option[Double]
   ) extends Message
 }

@@ -1,6 +1,6 @@
 package firesteel.bridge
 
-import java.io.{ByteArrayInputStream, File}
+import java.io.{ByteArrayInputStream, File, FileInputStream}
 import java.net.URLClassLoader
 
 import firesteel.{FiresteelException, Json, LocalSpark}
@@ -17,12 +17,13 @@ class LibrarySuite extends AnyFunSuite with LocalSpark {
   }
 
   test("a folder that cannot take the library is passed over, and with none left the remedy is named") {
-    def bundled() = getClass.getResourceAsStream(s"/firesteel/native/linux-${sys.props("os.arch")}/libfiresteel.so")
+    // A second copy of our own would answer the methods that were not called yet, and know none of the first's handles.
+    def library() = new FileInputStream(s"${sys.props("java.home")}/lib/libprefs.so")
     val (missing, usable) = (scratch().resolve("missing").toString, scratch())
-    Library.loadCopy(() => bundled(), List(missing, usable.toString))
+    Library.loadCopy(() => library(), List(missing, usable.toString))
     assert(usable.toFile.list().isEmpty)
     assert(
-      intercept[FiresteelException](Library.loadCopy(() => bundled(), List(missing))).getMessage
+      intercept[FiresteelException](Library.loadCopy(() => library(), List(missing))).getMessage
         .contains("java.io.tmpdir")
     )
   }
