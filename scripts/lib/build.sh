@@ -78,7 +78,8 @@ build_jar() {
 # jar 2.12|2.13
 jar() {
   local library sources
-  library=${FIRESTEEL_NATIVE_LIB:-$(native_library)} || exit
-  sources=$(cd "$ROOT" && digest build.sbt project/*.* scala && sha256sum <"$library")
+  # sbt asks for the library itself, and compiles Scala meanwhile.
+  if [[ -n ${FIRESTEEL_NATIVE_LIB:-} ]]; then library=$(sha256sum <"$FIRESTEEL_NATIVE_LIB"); else library=$(rust_digest); fi || exit
+  sources=$(cd "$ROOT" && digest build.sbt project/*.* scala)$library
   once "the jar for Scala $1" "$sources" "$ROOT/target/jars/scala-$1/firesteel.jar" build_jar "$1"
 }

@@ -5,6 +5,7 @@
 SBT_VERSION=$(sed -n 's/^sbt.version *= *//p' "$ROOT/project/build.properties")
 SPARK3_VERSION=3.5.10
 SPARK4_VERSION=4.0.5
+UV_VERSION=0.13.15
 
 need_jdk() { need javac "install a JDK, 17 or later (Debian: apt install openjdk-17-jdk-headless)"; }
 
@@ -69,7 +70,18 @@ spark_home() {
 export PYTHONPYCACHEPREFIX=$CACHE/bytecode
 unset PYTHONDONTWRITEBYTECODE
 
-fill_python() { python3 -m venv "$1" && "$1/bin/pip" install --no-compile -r "$2"; }
+fill_uv() { python3 -m pip install --no-deps --target "$1" "uv==$UV_VERSION"; }
+
+# uv unpacks several times sooner than pip, and the environments share its files. Of pip's settings it is only given the
+# index, so pip does the work where that is not enough.
+fill_python() {
+  local uv index
+  python3 -m venv "$1" || return
+  index=${PIP_INDEX_URL:-$(python3 -m pip config get global.index-url 2>/dev/null)}
+  uv=$(cached "uv-$UV_VERSION" fill_uv)/bin/uv &&
+    "$uv" pip install --no-config --cache-dir "$CACHE/uv" ${index:+--default-index "$index"} --python "$1/bin/python" -r "$2" ||
+    "$1/bin/pip" install --no-compile -r "$2"
+}
 
 # python_env NAME: a virtual environment with scripts/requirements/NAME.txt, made anew when that file changes.
 python_env() {
