@@ -25,8 +25,10 @@ const POWERS: [f64; 19] =
 /// The common case, `-123.45` in up to 18 digits. Past 15 digits it rounds twice, as stored models expect.
 #[inline]
 pub fn quick(bytes: &[u8], mark: u8) -> Option<f64> {
+    if let Some(whole) = short_whole(bytes) {
+        return Some(whole.into());
+    }
     let (negative, rest) = match bytes {
-        [digit @ b'0'..=b'9'] => return Some((digit - b'0').into()),
         [b'-', rest @ ..] => (true, rest),
         rest => (false, rest),
     };
@@ -45,6 +47,28 @@ pub fn quick(bytes: &[u8], mark: u8) -> Option<f64> {
     }
     let size = decimals.map_or(digits as f64, |decimals| digits as f64 / POWERS[decimals]);
     Some(if negative { -size } else { size })
+}
+
+/// Up to eight digits, all at once: a loop over them would mispredict its end in most cells.
+#[inline(always)]
+fn short_whole(bytes: &[u8]) -> Option<u32> {
+    const EACH: u64 = u64::MAX / 255;
+    let length = bytes.len();
+    let word = match length {
+        1..4 => [0, length / 2, length - 1].iter().fold(0, |word, &at| word | u64::from(bytes[at]) << (8 * at)),
+        4..=8 => {
+            let [first, last] = [bytes.first_chunk()?, bytes.last_chunk()?].map(|four| u32::from_le_bytes(*four));
+            u64::from(first) | u64::from(last) << (8 * (length - 4))
+        }
+        _ => return None,
+    };
+    let digits = (word ^ (EACH * u64::from(b'0'))) << (8 * (8 - length));
+    if (digits | digits.wrapping_add(EACH * (0x80 - 10))) & (EACH * 0x80) != 0 {
+        return None;
+    }
+    let pairs = (digits * 10 + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs * 100 + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
+    Some((fours as u32) * 10_000 + (fours >> 32) as u32)
 }
 
 pub fn parse(written: &str, mark: Mark) -> Option<f64> {

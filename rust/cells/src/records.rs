@@ -101,7 +101,7 @@ impl Records {
         self.rows.is_empty()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn value(&self, row: usize, column: usize) -> Value<'_> {
         if column >= Self::ADDED {
             return Value::Single(self.added[row * self.added_width + column - Self::ADDED]);

@@ -99,6 +99,11 @@ proptest! {
     }
 
     #[test]
+    fn digits_are_read_together_as_they_would_be_in_turn(text in "[0-9]{0,5}[0-9/:°\u{0}]?[0-9]{0,5}") {
+        prop_assert_eq!(numbers::quick(text.as_bytes(), b'.'), text.parse::<u64>().ok().map(|whole| whole as f64));
+    }
+
+    #[test]
     fn records_cross_the_wire_whole(text: String, whole: i64, values in prop::collection::vec(-1e9..1e9, 0..5), cut: usize) {
         let mut sent = Records::new(3);
         let begun = sent.begin_list();

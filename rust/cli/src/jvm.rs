@@ -67,7 +67,8 @@ impl Jvm {
         let directives = installation.home.join("conf/spark/compiler-directives.json");
         let is_middling =
             job.local_input_bytes().is_some_and(|bytes| (SMALL_INPUT_BYTES..MIDDLING_INPUT_BYTES).contains(&bytes));
-        if is_middling && placement == Placement::Local && job.arguments.command.is_train() {
+        let caches_rows = is_middling && placement == Placement::Local && job.arguments.command.is_train();
+        if caches_rows {
             // The shuffle then stays in the page cache.
             settings.suggest("spark.shuffle.compress", false);
             if !chosen.contains("Compile") && directives.is_file() {
@@ -86,8 +87,12 @@ impl Jvm {
             && !chosen.contains("NewSize")
             && !chosen.contains("-Xm")
         {
-            // The JVM would begin with a small young generation, and collect it again and again while reading.
-            options.push("-XX:NewSize=400m".into());
+            if caches_rows && !has_script && !chosen.contains("-XX:") {
+                options.extend(for_cached_rows());
+            } else {
+                // The JVM would begin with a small young generation, and collect it again and again while reading.
+                options.push("-XX:NewSize=400m".into());
+            }
         }
         if placement == Placement::Local && !chosen.contains("Metaspace") {
             // Spark's classes would pass the usual size three times, at the cost of a full collection each.
@@ -117,6 +122,17 @@ impl Jvm {
             let _held_until_the_job_ends = pipe.into_raw_fd();
         }
     }
+}
+
+/// Rows that are read stay until the job ends. So they are moved once, out of a small young generation that is used again
+/// and again, into a heap that need not grow. Most of the cost of fresh memory is the kernel's, for each page.
+fn for_cached_rows() -> impl Iterator<Item = String> {
+    let young = 100 * std::thread::available_parallelism().map_or(2, usize::from).clamp(2, 6);
+    let pages = std::fs::read_to_string("/sys/kernel/mm/transparent_hugepage/enabled").unwrap_or_default();
+    let huge = pages.contains("[madvise]").then(|| "-XX:+UseTransparentHugePages".into());
+    [format!("-XX:+IgnoreUnrecognizedVMOptions -XX:InitialRAMPercentage=25.0 -Xmn{young}m -XX:MaxTenuringThreshold=0")]
+        .into_iter()
+        .chain(huge)
 }
 
 /// Spark splits its options as a shell would.

@@ -47,7 +47,11 @@ class HostsSuite extends AnyFunSuite with Commands {
     // Forty hosts have a benign flow a minute each.
     val figures = report(folder).get("model_info")
     val expected = figures.get("false_alarm_rate").asDouble * 40 * 1440
-    assert(figures.get("false_alarms_a_day").isNumber && (figures.get("false_alarms_a_day").asDouble - expected).abs <= expected / 10)
+    assert(
+      figures
+        .get("false_alarms_a_day")
+        .isNumber && (figures.get("false_alarms_a_day").asDouble - expected).abs <= expected / 10
+    )
   }
 
   test("any order and any partitions give the same answers") {

@@ -9,8 +9,8 @@ import firesteel.Storage
 import firesteel.model.Sample
 import firesteel.prepare.Prepared
 import org.apache.hadoop.fs.Path
+import org.apache.spark.Partitioner
 import org.apache.spark.rdd.RDD
-import org.apache.spark.{Partitioner, SparkContext}
 
 /** @param file its place among the files of its shard
   * @param decodedBytes what its rows take in a rank's memory
@@ -73,7 +73,7 @@ private[firesteel] final case class Shards(bySplit: Vector[Vector[Shard]]) {
   * since a record for each row would make the shuffle the slowest part of a job. A rank's chunks arrive in a random
   * order, so every block holds rows from all over the input, however that was sorted.
   *
-  * Under a local master, chunks that fit in the driver's memory are sorted there instead, into the same files.
+  * Under a local master, [[LocalSort]] takes the place of Spark's shuffle, and gives the same files.
   *
   * Overlapping windows go to the ranks a whole chunk at a time, within which each step is stored once.
   */
@@ -103,27 +103,18 @@ private[firesteel] object Shards {
     val (sparse, location) = (data.encoder.sparse, folder.toString)
     val files = (data.values / ranks / FileValues).toInt.max(1).min(MostFiles)
     val (sc, byFile) = (chunks.head.sparkContext, new ByFile(Splits.size * ranks, files))
-    val writeFile = (partition: Int, sorted: Iterator[(Long, Array[Byte])]) => {
+    val writeFile = (partition: Int, sorted: Iterator[Array[Byte]]) => {
       val (shard, number) = (partition / files, if (partition % files == 0) "" else s".${partition % files}")
       val file = new Path(location, s"${Splits(shard / ranks)}-${shard % ranks}$number.arrows")
-      write(sorted.map(_._2), new BlockWriter(sparse, step > 0), file, storage)
+      write(sorted, new BlockWriter(sparse, step > 0), file, storage)
     }
-    val written =
-      if (sc.isLocal && !sparse && step == 0 && fitsTheDriver(sc, data.values, data.encoder.columns)) {
-        val sorted = sc.union(chunks).collect().sortBy(_._1).groupBy(chunk => byFile.getPartition(chunk._1))
-        Array.tabulate(byFile.numPartitions)(file => writeFile(file, sorted.get(file).iterator.flatMap(_.iterator)))
-      } else
-        sc.union(chunks)
-          .repartitionAndSortWithinPartitions(byFile)
-          .mapPartitionsWithIndex((file, sorted) => Iterator(writeFile(file, sorted)))
-          .collect()
-    Shards(written.toVector.grouped(files).map(_.reduce(_ ++ _)).toVector.grouped(ranks).toVector)
-  }
-
-  /** A row has its label, its weight and its length beside its values. */
-  private def fitsTheDriver(sc: SparkContext, values: Long, columns: Int): Boolean = {
-    val results = Some(sc.getConf.getSizeAsBytes("spark.driver.maxResultSize", "1g")).filter(_ > 0)
-    values > 0 && 4 * values + 12 * values / columns < (results.toSeq :+ Runtime.getRuntime.maxMemory / 12).min
+    def written(sorted: RDD[Array[Byte]]) =
+      sorted.mapPartitionsWithIndex((file, some) => Iterator(writeFile(file, some))).collect()
+    val whole = sc.union(chunks)
+    val all =
+      if (LocalSort.suits(whole, folder, data.values)) LocalSort(whole, byFile, folder, storage)(written)
+      else written(whole.repartitionAndSortWithinPartitions(byFile).values)
+    Shards(all.toVector.grouped(files).map(_.reduce(_ ++ _)).toVector.grouped(ranks).toVector)
   }
 
   /** SplitMix64's finaliser. */

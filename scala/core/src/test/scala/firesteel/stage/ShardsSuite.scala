@@ -55,12 +55,14 @@ class ShardsSuite extends AnyFunSuite with LocalSpark {
     assert(shards.bySplit.flatten.map(read) == stage(20000, 2, 1).bySplit.flatten.map(read))
   }
 
-  test("rows that fit in the driver get the same shards without a shuffle") {
+  test("a local job gets the same shards without a shuffle, and leaves nothing else") {
     val sc = spark.sparkContext
     val small = new Blobs(sc, 20000) { override def values: Long = 100000 }
     val shards = Shards.stage(small, 2, 1, new Path(scratch().toUri), new Storage(sc.hadoopConfiguration))
     def contents(all: Shards) = all.bySplit.flatten.map(_.copy(files = Vector.empty))
     assert(contents(shards) == contents(stage(20000, 2, 1)))
+    val files = shards.bySplit.flatten.flatMap(_.files).map(new Path(_))
+    assert(new Storage(sc.hadoopConfiguration).list(files.head.getParent).toSet == files.toSet)
   }
 
   test("blocks that are dealt to fewer ranks keep every row and the fingerprint") {
