@@ -23,11 +23,15 @@ const POWERS: [f64; 19] =
     [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18];
 
 /// The common case, `-123.45` in up to 18 digits. Past 15 digits it rounds twice, as stored models expect.
-#[inline]
+#[inline(always)]
 pub fn quick(bytes: &[u8], mark: u8) -> Option<f64> {
-    if let Some(whole) = short_whole(bytes) {
-        return Some(whole.into());
+    match short_whole(bytes) {
+        Some(whole) => Some(whole.into()),
+        None => digit_by_digit(bytes, mark),
     }
+}
+
+fn digit_by_digit(bytes: &[u8], mark: u8) -> Option<f64> {
     let (negative, rest) = match bytes {
         [b'-', rest @ ..] => (true, rest),
         rest => (false, rest),

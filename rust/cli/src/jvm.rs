@@ -18,6 +18,9 @@ const MIDDLING_INPUT_BYTES: u64 = 2 << 30;
 const WITH_DIRECTIVES: &str = "-XX:+IgnoreUnrecognizedVMOptions -XX:+UnlockDiagnosticVMOptions -XX:-DisplayVMOutput";
 /// The quick compiler alone would shrink the code cache to less than Spark needs.
 const QUICK_COMPILER: &str = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m";
+/// glibc would give each batch's buffers back to the kernel, and take them again for the next.
+const MALLOC_KEEPS_BUFFERS: [(&str, u32); 2] =
+    [("MALLOC_MMAP_THRESHOLD_", 32 << 20), ("MALLOC_TRIM_THRESHOLD_", 64 << 20)];
 
 /// Runs beside a job that lists the classes it loads. When the job's end closes standard input, and if the job got as
 /// far as training, this archives those classes. Arguments: java, class path, class list, archive.
@@ -104,10 +107,12 @@ impl Jvm {
         }
         options.extend(variable("SPARK_SUBMIT_OPTS"));
         let launcher = variable("SPARK_LAUNCHER_OPTS").unwrap_or_else(|| "-XX:TieredStopAtLevel=1".into());
-        Self {
-            environment: vec![("SPARK_SUBMIT_OPTS", options.join(" ")), ("SPARK_LAUNCHER_OPTS", launcher)],
-            archiver,
+        let mut environment = vec![("SPARK_SUBMIT_OPTS", options.join(" ")), ("SPARK_LAUNCHER_OPTS", launcher)];
+        if caches_rows {
+            let unset = MALLOC_KEEPS_BUFFERS.into_iter().filter(|(name, _)| variable(name).is_none());
+            environment.extend(unset.map(|(name, bytes)| (name, bytes.to_string())));
         }
+        Self { environment, archiver }
     }
 
     /// Starts the archiver, if one is due. Failing to costs only speed.
