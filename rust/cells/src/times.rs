@@ -5,7 +5,7 @@ use crate::{Value, java};
 
 /// A number as it is, and a time as seconds since 1970. The year comes first, because no other order is beyond doubt.
 pub fn seconds(value: Value) -> Option<f64> {
-    let of_text = |text: &str| numbers::parse(text, Mark::Point).or_else(|| Scanner(text.as_bytes()).moment());
+    let of_text = |text: &str| Scanner(text.as_bytes()).moment().or_else(|| numbers::parse(text, Mark::Point));
     value.number().or_else(|| of_text(java::trim(&value.text()?))).filter(|seconds| !seconds.is_nan())
 }
 

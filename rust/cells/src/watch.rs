@@ -32,7 +32,7 @@ struct Column {
     rows: Vec<u64>,
 }
 
-/// Ascending, and padded with infinity so that each search has a fixed number of steps.
+/// Ascending, and padded with infinity so that they are compared a vector at a time.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(from = "Vec<f32>")]
 struct Edges(Vec<[f32; LANES]>, usize);
@@ -47,8 +47,8 @@ impl From<Vec<f32>> for Edges {
 impl Edges {
     #[inline(always)]
     fn bin(&self, value: f32) -> usize {
-        let below = self.0.iter().map(|some| some.partition_point(|&edge| edge < value)).sum();
-        if value.is_nan() { self.1 + 1 } else { below }
+        let below = self.0.iter().map(|some| some.map(|edge| u32::from(edge < value)).iter().sum::<u32>()).sum::<u32>();
+        if value.is_nan() { self.1 + 1 } else { below as usize }
     }
 }
 

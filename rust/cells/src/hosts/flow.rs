@@ -74,16 +74,21 @@ fn microseconds(time: f64) -> Option<i64> {
 }
 
 /// An exporter with a column for each version of IP fills the unused one with zeros, which count only as a last resort.
+#[inline(always)]
 fn first<'a>(places: &[usize], records: &'a Records, row: usize) -> Value<'a> {
     let rank = |value: &Value| match value {
         Value::Missing | Value::Text("" | "-") => 2,
         Value::Text("0.0.0.0" | "::") => 1,
         _ => 0,
     };
-    let best = places.iter().map(|&place| records.value(row, place)).min_by_key(rank);
+    let best = match *places {
+        [only] => Some(records.value(row, only)),
+        _ => places.iter().map(|&place| records.value(row, place)).min_by_key(rank),
+    };
     best.filter(|value| rank(value) < 2).unwrap_or(Value::Missing)
 }
 
+#[inline]
 fn number(value: Value) -> Option<f64> {
     if let Cell::Number(number) = RULES.cell(value) { Some(number) } else { None }
 }
@@ -95,7 +100,7 @@ fn identity(value: Value) -> u64 {
         mix(letters.fold(0xcbf2_9ce4_8422_2325, |hash, letter| (hash ^ letter).wrapping_mul(0x0100_0000_01b3)))
     };
     match value {
-        Value::Text(text) if text.bytes().filter(|byte| b".:".contains(byte)).nth(1).is_some() => of_text(text),
+        Value::Text(text) if text.bytes().filter(|byte| matches!(byte, b'.' | b':')).nth(1).is_some() => of_text(text),
         _ => match RULES.cell(value) {
             Cell::Missing => 0,
             Cell::Number(number) => mix(number.to_bits() ^ 1),

@@ -108,9 +108,14 @@ impl Entry<Counts> {
             current[at] += more[at];
             // A host's ordinary flows would else be blamed for its scan.
             let is_beside = more[at] == 0.0 && matches!(COUNTS[at].0, Measure::NewPeers | Measure::NewPorts);
-            if is_beside { 0.0 } else { (current[at] + covered * last[at]).round() }
+            if is_beside { 0.0 } else { rounded(current[at] + covered * last[at]) }
         })
     }
+}
+
+/// `round` is a call into libm, where the processor may be any x86-64. From 2^23 on, every `f32` is whole.
+fn rounded(count: f32) -> f32 {
+    if count < 8_388_608.0 { (count + 0.5) as i32 as f32 } else { count }
 }
 
 /// At most `MOST` entries, without those that were used longest ago. Whether one is lost thus depends only on the flows

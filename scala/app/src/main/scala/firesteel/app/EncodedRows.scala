@@ -2,6 +2,7 @@ package firesteel.app
 
 import scala.collection.mutable
 
+import firesteel.Concat
 import firesteel.bridge.Native
 import firesteel.model.{Encoder, Sample}
 import org.apache.spark.ml.linalg.SQLDataTypes.VectorType
@@ -56,7 +57,7 @@ private[app] object EncodedRows {
       taken.toVector
     }
     Iterator.continually(batch()).takeWhile(_.nonEmpty).flatMap { some =>
-      val inputs = Native().encode(encoder.json, Array.concat(some.map(_.values): _*))
+      val inputs = Native().encode(encoder.json, Concat(some.map(_.values)))
       val each = Iterator.range(0, inputs.length, width).map(at => java.util.Arrays.copyOfRange(inputs, at, at + width))
       some.map(sample => sample -> Array.fill(steps(sample))(each.next()))
     }

@@ -4,7 +4,7 @@ import java.util.Arrays
 
 import scala.collection.mutable
 
-import firesteel.Counts
+import firesteel.{Concat, Counts}
 import firesteel.bridge.FitNative
 import firesteel.model.Classes
 import firesteel.read.Cells
@@ -181,9 +181,9 @@ private[firesteel] object Profile {
     val renumbered = sample.map(_.words.map(Cells.Word + words(_)))
     val written = words.toArray
     val lowered = written.map(word => Cells.Word + words(LetterCase.lower(word)))
-    val (targets, dictionary) = (Array.concat(sample.map(_.targets).toSeq: _*), words.toArray)
+    val (targets, dictionary) = (Concat(sample.map(_.targets)), words.toArray)
     val rowLabels =
-      if (source.reading.isRegression) Targets.bands(targets) else Array.concat(sample.map(_.labels).toSeq: _*)
+      if (source.reading.isRegression) Targets.bands(targets) else Concat(sample.map(_.labels))
     Parallel.map(names.zipWithIndex) { case (name, column) =>
       val (all, present) = (new Array[Int](rowLabels.length), new java.util.BitSet)
       sample.zip(renumbered).foldLeft(0) { case (first, (some, numbers)) =>
@@ -204,7 +204,7 @@ private[firesteel] object Profile {
       val wholes =
         if (!source.reading.conventions.keepsWholes || !sample.exists(_.wholes.contains(column))) Array.emptyLongArray
         else
-          Array.concat(sample.toSeq.map(some => some.wholes.getOrElse(column, new Array[Long](some.labels.length))): _*)
+          Concat(sample.toSeq.map(some => some.wholes.getOrElse(column, new Array[Long](some.labels.length))))
       new Profile(name, all, rowLabels, dictionary, keepsCase, LetterCase.twins(own), targets, wholes)
     }
   }

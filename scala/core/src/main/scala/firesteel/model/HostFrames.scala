@@ -2,7 +2,7 @@ package firesteel.model
 
 import scala.collection.JavaConverters._
 
-import firesteel.Cleanup
+import firesteel.{Cleanup, Concat}
 import firesteel.bridge.{HostsNative, Record, Records, Wire}
 import firesteel.read.{Leaves, RowRecord, Table}
 import org.apache.spark.api.java.function.{FlatMapGroupsWithStateFunction, MapFunction}
@@ -67,7 +67,7 @@ private[firesteel] object HostFrames {
       val sorted = some.asScala.toVector.sortBy(row => (row.getLong(2), row.getLong(3)))
       val flows = sorted.map(_.getAs[Array[Byte]](1))
       val in =
-        new Wire.Reader(HostsNative().advance(state.getOption.getOrElse(Array.emptyByteArray), Array.concat(flows: _*)))
+        new Wire.Reader(HostsNative().advance(state.getOption.getOrElse(Array.emptyByteArray), Concat(flows)))
       val features = in.floats().grouped(width)
       state.update(in.blob())
       val joined = sorted.iterator.zip(flows.iterator).map { case (row, flow) =>

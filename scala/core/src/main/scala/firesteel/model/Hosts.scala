@@ -3,7 +3,7 @@ package firesteel.model
 import com.fasterxml.jackson.databind.JsonNode
 import firesteel.bridge.{HostsNative, Records, Wire}
 import firesteel.read.{Table, TimeReader}
-import firesteel.{Config, Json}
+import firesteel.{Concat, Config, Json}
 import org.apache.spark.rdd.RDD
 import org.apache.spark.{Partitioner, TaskContext}
 
@@ -104,7 +104,7 @@ private[firesteel] object Hosts {
         val end = first + some.length
         held = held.filter(part => (part._1.toInt + 1L) * rows > first)
         while (waiting.hasNext && waiting.head._1.toInt.toLong * rows < end) held :+= waiting.next()
-        val joined = HostsNative().join(places, some.handle, seconds(some), Array.concat(held.map(_._2): _*), first)
+        val joined = HostsNative().join(places, some.handle, seconds(some), Concat(held.map(_._2)), first)
         first = end
         new Records(joined, some.width)
       }

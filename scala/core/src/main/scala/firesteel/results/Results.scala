@@ -77,7 +77,7 @@ private[firesteel] object Results {
       .filter(figure => report.at(figure.place).isNumber)
       .map(figure => figure -> report.at(figure.place).asDouble())
     log.info(log.timings.map { case (step, seconds) => s"$step took ${Progress.decimal(seconds, 1)} s" }.mkString(", "))
-    log.info(found.map { case (figure, value) => s"${figure.title} ${Progress.figure(value)}" }.mkString(", "))
+    log.info(found.map { case (figure, value) => s"${figure.title} ${figure.shown(value)}" }.mkString(", "))
     Json.strings(report.at("/model_info/warnings")).foreach(log.notice)
     found.map { case (figure, value) => figure.metric -> value }
   }
@@ -98,7 +98,12 @@ private[firesteel] object Results {
   }
 
   /** @param place in the test report */
-  private final case class Headline(title: String, metric: String, place: String)
+  private final case class Headline(
+      title: String,
+      metric: String,
+      place: String,
+      shown: Double => String = Progress.figure
+  )
 
   private val Headlines = Seq(
     Headline("best validation accuracy", "best_val_accuracy", "/model_info/best_val_accuracy"),
@@ -106,7 +111,7 @@ private[firesteel] object Results {
     Headline("macro F1", "test_macro_f1", "/macro avg/f1-score"),
     Headline("detection rate", "test_detection_rate", "/model_info/detection_rate"),
     Headline("false alarm rate", "test_false_alarm_rate", "/model_info/false_alarm_rate"),
-    Headline("false alarms a day", "test_false_alarms_a_day", "/model_info/false_alarms_a_day"),
+    Headline("false alarms a day", "test_false_alarms_a_day", "/model_info/false_alarms_a_day", Progress.decimal(_, 1)),
     Headline("best validation RMSE", "best_val_rmse", "/model_info/best_val_rmse"),
     Headline("test RMSE", "test_rmse", "/rmse"),
     Headline("MAE", "test_mae", "/mae"),

@@ -2,7 +2,7 @@ package firesteel.split
 
 import java.util.Arrays
 
-import firesteel.FiresteelException
+import firesteel.{Concat, FiresteelException}
 import firesteel.model.Features
 import firesteel.read.{Cells, Dates, Names}
 import org.apache.spark.HashPartitioner
@@ -98,7 +98,7 @@ private[firesteel] object RowOrder {
   }
 
   private def place(received: Vector[Keys]): Seq[(Int, Placed)] = {
-    val sorted = Array.concat(received.map(_.keys): _*)
+    val sorted = Concat(received.map(_.keys))
     Arrays.sort(sorted)
     // For the first of equal keys, how many of them have their position.
     val taken = new Array[Int](sorted.length)
