@@ -10,7 +10,9 @@ use crate::job::Job;
 use crate::placement::Placement;
 use crate::settings::Settings;
 
-/// Below this much input, the optimising compiler costs more time than it saves.
+/// Below this much input, a job collects too little garbage for the collector to matter.
+const TINY_INPUT_BYTES: u64 = 8 << 20;
+/// Below this much, the optimising compiler costs more time than it saves.
 const SMALL_INPUT_BYTES: u64 = 32 << 20;
 /// Below this much, it is worth its time only on the code that handles each row. Spark's own would take a third of the job.
 const MIDDLING_INPUT_BYTES: u64 = 2 << 30;
@@ -70,8 +72,10 @@ impl Jvm {
         let directives = installation.home.join("conf/spark/compiler-directives.json");
         let is_middling =
             job.local_input_bytes().is_some_and(|bytes| (SMALL_INPUT_BYTES..MIDDLING_INPUT_BYTES).contains(&bytes));
-        let caches_rows = is_middling && placement == Placement::Local && job.arguments.command.is_train();
-        if caches_rows {
+        let trains_here = placement == Placement::Local && job.arguments.command.is_train();
+        let caches_rows = trains_here
+            && job.local_input_bytes().is_some_and(|bytes| (TINY_INPUT_BYTES..MIDDLING_INPUT_BYTES).contains(&bytes));
+        if is_middling && trains_here {
             // The shuffle then stays in the page cache.
             settings.suggest("spark.shuffle.compress", false);
             if !chosen.contains("Compile") && directives.is_file() {
@@ -81,7 +85,7 @@ impl Jvm {
         // spark-env.sh can choose a collector out of sight, and two choices stop the JVM.
         let has_script = spark.conf_folder().join("spark-env.sh").exists();
         if (is_light || placement == Placement::Local) && !chosen.contains("GC") && !has_script {
-            options.push(if is_light { "-XX:+UseSerialGC" } else { "-XX:+UseParallelGC" }.into());
+            options.push(if is_light && !caches_rows { "-XX:+UseSerialGC" } else { "-XX:+UseParallelGC" }.into());
         }
         let heap =
             settings.get("spark.driver.memory").and_then(|size| size.strip_suffix(['g', 'G'])?.parse::<u32>().ok());
