@@ -78,8 +78,8 @@ fill_python() {
   local uv index
   python3 -m venv "$1" || return
   index=${PIP_INDEX_URL:-$(python3 -m pip config get global.index-url 2>/dev/null)}
-  uv=$(cached "uv-$UV_VERSION" fill_uv)/bin/uv &&
-    "$uv" pip install --no-config --cache-dir "$CACHE/uv" ${index:+--default-index "$index"} --python "$1/bin/python" -r "$2" ||
+  uv=$(cached "uv-$UV_VERSION" fill_uv)/bin/uv || return
+  "$uv" pip install --no-config --cache-dir "$CACHE/uv" ${index:+--default-index "$index"} --python "$1/bin/python" -r "$2" ||
     "$1/bin/pip" install --no-compile -r "$2"
 }
 
