@@ -137,7 +137,7 @@ class NeuralModel(NeuralParams, JavaModel, Stored):
         names, values = zip(*_leaves("", value))
         context, model = SparkSession.active().sparkContext, self._java()
         with _jvm.refusals():
-            return model.predict(model.rowOf(list(names), [_py2java(context, one) for one in values]))
+            return model.predictValues(list(names), [_py2java(context, one) for one in values])
 
     def evaluateFiles(self, spark: SparkSession, path: Path, outputDir: Path, *settings: str) -> NeuralEvaluation:
         """What the ``evaluate`` command does: tests the model on the labelled rows of a file, and writes a report."""

@@ -80,8 +80,13 @@ private[firesteel] trait NeuralModel extends NeuralParams {
     Calibration(spark, stored, budget, path, outputDir, config, BackgroundFit.console)
   }
 
-  /** For Python, whose rows reach the JVM as names and values. */
-  private[ml] def rowOf(names: java.util.List[String], values: java.util.List[Any]): Row = {
+  def predict(row: Row): Double
+
+  /** For Python, whose rows reach the JVM as names and values. Py4J could take `predict` for that of a vector. */
+  private[ml] def predictValues(names: java.util.List[String], values: java.util.List[Any]): Double =
+    predict(rowOf(names, values))
+
+  private def rowOf(names: java.util.List[String], values: java.util.List[Any]): Row = {
     val own = values.asScala.toVector.map {
       case items: java.util.List[_] => items.asScala.toVector
       case other => other
