@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +12,8 @@ import pytest
 from daemons import JAVA_HOME, Hadoop, on_loopback
 from processes import SMALL_JVM, Job, spark_home
 
-EPOCHS = 12
+# All but the first take a tenth of a second, and a test must have time to break the job before the last.
+EPOCHS = 24
 ROWS = 20_000
 
 
@@ -29,7 +31,7 @@ class Bench:
                 "batch_size": 32,
                 "sampling": "loss",
                 "num_processes": 2,
-                "checkpoint_seconds": 0.1,
+                "checkpoint_seconds": 0.02,
                 "importance_rows": 0,
             },
             "model_params": {"gru": {"hidden_size": 96, "num_layers": 2, "dropout": 0.1}},
@@ -71,17 +73,9 @@ class Bench:
         """Oldest first."""
         return sorted(self.out.glob("checkpoints/*.ckpt"))
 
-    def until_mid_epoch(self, job: Job, after: Path | None = None) -> Path:
-        """Waits for a checkpoint, newer than `after`, from within an epoch other than the first."""
-
-        def found() -> Path | None:
-            for newest in self.checkpoints()[-1:]:
-                _, epoch, _, step = newest.stem.split("-")
-                if int(epoch) > 0 and int(step) > 0 and (after is None or newest > after):
-                    return newest
-            return None
-
-        return job.until(found, "a checkpoint within an epoch")
+    def until_mid_epoch(self, job: Job) -> None:
+        """Waits for a checkpoint from within an epoch other than the first."""
+        job.until(lambda: all(progress(self.checkpoints())), "a checkpoint within an epoch")
 
     def staged(self) -> list[Path]:
         return list(self.temp.rglob("*"))
@@ -89,6 +83,12 @@ class Bench:
     def close(self) -> None:
         for job in self.jobs:
             job.kill()
+
+
+def progress(files: Sequence[object]) -> tuple[int, int]:
+    """The epochs and further steps of the newest checkpoint among these. Unlike the log, they never lag behind a job."""
+    found = re.findall(r"epoch-(\d+)-step-(\d+)\.ckpt$", "\n".join(map(str, files)), re.MULTILINE)
+    return max(((int(epochs), int(steps)) for epochs, steps in found), default=(0, 0))
 
 
 def outcome(folder: Path) -> tuple[bytes, list[float]]:

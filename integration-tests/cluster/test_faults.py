@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from conftest import Bench, assert_clear, isolated, outcome
+from conftest import Bench, assert_clear, isolated, outcome, progress
 from processes import jvms
 
 EXECUTOR = "CoarseGrainedExecutorBackend"
@@ -22,8 +22,9 @@ def test_a_killed_and_then_a_frozen_executor_change_no_bit(bench: Bench, unbroke
     job = bench.train("network.timeout_seconds=5")
     bench.until_mid_epoch(job)
     os.kill(jvms(job.process.pid, EXECUTOR)[0], signal.SIGKILL)
-    job.until(lambda: "resuming from" in job.output, "the second attempt")
-    bench.until_mid_epoch(job, after=bench.checkpoints()[-1])
+    job.until(lambda: "going on from the last checkpoint" in job.output, "the end of the first attempt")
+    epochs, _ = progress(bench.checkpoints())
+    job.until(lambda: progress(bench.checkpoints()) >= (epochs + 2, 0), "an epoch of the second attempt")
     os.kill(jvms(job.process.pid, EXECUTOR)[0], signal.SIGSTOP)
     output = job.succeeds()
     assert re.search(r"rank \d .*(lost|died)", output) and re.search(r"rank \d at \S+ is frozen", output), output

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import pytest
-from conftest import Bench, assert_clear, assert_prepares_on_both_cores, isolated, report, slow
+from conftest import Bench, assert_clear, assert_prepares_on_both_cores, isolated, progress, report, slow
 from daemons import JAVA_HOME, Standalone
 from processes import DEADLINE_SECONDS, ROOT, SMALL_JVM, Job, spark_home
 
@@ -56,7 +56,7 @@ def test_every_core_prepares_and_then_serves_the_rank(bench: Bench, cluster: Clu
 
 def lose_a_worker(bench: Bench, standalone: Standalone, *words: str) -> Job:
     job = bench.train(*words)
-    job.until(lambda: "epoch 3/" in job.output, "the third epoch")
+    job.until(lambda: progress(bench.checkpoints()) >= (2, 0), "the third epoch")
     standalone.lose(standalone.workers[0])
     return job
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
-from conftest import ROWS, Bench, assert_prepares_on_both_cores, isolated, outcome, report, slow
+from conftest import ROWS, Bench, assert_prepares_on_both_cores, isolated, outcome, progress, report, slow
 from daemons import Alluxio, Hadoop
 from processes import jvms
 
@@ -44,7 +44,7 @@ def test_cluster_mode_pins_its_executors_and_outlives_its_driver(
     hadoop.fs("-rm", "-r", "-f", "/results/*")
     yarn.config["spark"] |= {"dynamic_allocation_enabled": True, "dynamic_allocation_max_executors": 4}
     job = yarn.start("cluster", f"{name}={hadoop.url}/results/run")
-    job.until(lambda: "epoch-000002" in "".join(hadoop.names_under("/results")), "the second epoch")
+    job.until(lambda: progress(hadoop.names_under("/results")) >= (1, 0), "the second epoch")
     assert len(jvms(hadoop.process.pid, "CoarseGrainedExecutorBackend")) == 2
     (driver,) = jvms(hadoop.process.pid, "ApplicationMaster")
     os.kill(driver, signal.SIGKILL)
@@ -96,8 +96,9 @@ def test_client_mode_works_through_alluxio_and_its_results_outlive_the_worker(
 
 @slow
 def test_a_name_node_that_restarts_in_mid_run_changes_no_bit(yarn: Bench, hadoop: Hadoop, unbroken: object) -> None:
+    hadoop.fs("-mkdir", "/restarted")
     job = yarn.start("client", "--output_dir", f"{hadoop.url}/restarted")
-    job.until(lambda: "epoch 2/" in job.output, "the second epoch")
+    job.until(lambda: progress(hadoop.names_under("/restarted")) >= (1, 0), "the second epoch")
     hadoop.restart_name_node()
     assert job.process.poll() is None, job.output
     job.succeeds()

@@ -6,4 +6,4 @@ FIRESTEEL_PACKAGE=$("$ROOT/run.sh" package --libtorch --output_dir "$ROOT/target
 FIRESTEEL_SPARK3=$(fetched_spark 3)
 FIRESTEEL_SPARK4=$(fetched_spark 4)
 export FIRESTEEL_PACKAGE FIRESTEEL_SPARK3 FIRESTEEL_SPARK4 PYTHONPATH=$ROOT/peer:$ROOT/rust/parity/reference
-"$(python_env peer)/bin/python" -m pytest -q -rs --tb=short -p no:cacheprovider "$ROOT/integration-tests/test_package.py"
+"$(python_env peer)/bin/python" -m pytest -q -ra --tb=short -p no:cacheprovider "$ROOT/integration-tests/test_package.py"

@@ -17,7 +17,7 @@ with_wheel() {
   local bin
   bin=$(python_env "$1")/bin
   "$bin/python" -m pip install -q --disable-pip-version-check --no-deps --target "$scratch/$1" "$FIRESTEEL_WHEEL"
-  PATH=$scratch/$1/bin:$bin:$PATH PYTHONPATH=$scratch/$1 "$bin/python" -m pytest -q -rs --tb=short --durations=5 \
+  PATH=$scratch/$1/bin:$bin:$PATH PYTHONPATH=$scratch/$1 "$bin/python" -m pytest -q -ra --tb=short --durations=5 \
     --disable-warnings -p no:cacheprovider "${@:2}"
 }
 

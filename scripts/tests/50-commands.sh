@@ -8,4 +8,4 @@ SPARK4_HOME=$(fetched_spark 4)
 SPARK3_JAR=$(jar 2.12)
 SPARK4_JAR=$(jar 2.13)
 export SPARK3_HOME SPARK4_HOME SPARK3_JAR SPARK4_JAR
-"$(python_env peer)/bin/python" -m pytest -q -rs -p no:cacheprovider "$ROOT/integration-tests/commands" "$@"
+"$(python_env peer)/bin/python" -m pytest -q -ra -p no:cacheprovider "$ROOT/integration-tests/commands" "$@"

@@ -16,4 +16,4 @@ export FIRESTEEL_LAUNCHER FIRESTEEL_JAR KAFKA_HOME SPARK_HOME FIRESTEEL_HOME=$RO
 mkdir -p "$BUILT/python/firesteel-0.dist-info"
 printf 'Name: firesteel\nVersion: 0\n' >"$BUILT/python/firesteel-0.dist-info/METADATA"
 export PYTHONPATH=$ROOT/python:$BUILT/python:$ROOT/scripts/monitor SPARK_LOCAL_IP=127.0.0.1
-"$python" -m pytest -q -rs --tb=short --disable-warnings -p no:cacheprovider "$ROOT/integration-tests/doors" "$@"
+"$python" -m pytest -q -ra --tb=short --disable-warnings -p no:cacheprovider "$ROOT/integration-tests/doors" "$@"

@@ -28,11 +28,13 @@ for part in api runtime; do ALLUXIO_JARS+=":$hadoop/hadoop-client-$part-$HADOOP_
 ALLUXIO_CLIENT_JAR=$(fetched_alluxio_client)/lib/alluxio-shaded-client-$ALLUXIO_VERSION.jar
 export HADOOP_JARS ALLUXIO_JARS ALLUXIO_CLIENT_JAR
 
-pytest=("$python" -m pytest -q -rs --durations=0 --durations-min=5 -p no:cacheprovider "$ROOT/integration-tests/cluster" "$@")
+pytest=("$python" -m pytest -q -ra --durations=0 --durations-min=5 -p no:cacheprovider "$ROOT/integration-tests/cluster" "$@")
 # In namespaces of their own the daemons keep conf/'s ports, meet nothing else, and end with the tests.
 isolated=(unshare --map-root-user --net --mount --pid --fork --kill-child --mount-proc)
 if "${isolated[@]}" ip link set lo up 2>/dev/null; then
-  FIRESTEEL_ISOLATED=1 "${isolated[@]}" bash -c 'ip link set lo up && "$@"; exit' - "${pytest[@]}"
+  # A JVM keeps its counters in a file named after its process id, and warns if one outside has the same.
+  own_counters='mkdir -p /tmp/hsperfdata_root && mount -t tmpfs -o mode=755 counters /tmp/hsperfdata_root'
+  FIRESTEEL_ISOLATED=1 "${isolated[@]}" bash -c "ip link set lo up && $own_counters"' && "$@"; exit' - "${pytest[@]}"
 else
   "${pytest[@]}"
 fi

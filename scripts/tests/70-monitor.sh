@@ -10,5 +10,5 @@ if command -v npm >/dev/null; then
   GRAFANA_SCHEMA=$(fetched_grafana_schema)
   export GRAFANA_SCHEMA
 fi
-PYTHONPATH=$ROOT/scripts/monitor "$python" -m pytest -q -rs -p no:cacheprovider \
+PYTHONPATH=$ROOT/scripts/monitor "$python" -m pytest -q -ra -p no:cacheprovider \
   --confcutdir="$ROOT/integration-tests/monitor" "$ROOT/integration-tests/monitor" "$@"
