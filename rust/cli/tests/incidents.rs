@@ -149,19 +149,22 @@ fn the_page_has_the_worst_first_and_no_markup_from_the_input() {
 fn a_file_in_any_order_has_the_host_features_of_a_stream_in_the_order_of_time() {
     let folder = Folder::new("host-features");
     add_model_with_host_features(&folder);
-    // They fill several chunks, and more than one packing of features.
-    const ROWS: usize = 40_000;
+    // More than may wait in memory for their chunks, by more than one packing of features.
+    const ROWS: usize = 180_000;
     let row = |row: usize| probe(row as u32, &format!("192.0.2.{}", row * row % 1009 % 13), 1);
-    let shuffled = Vec::from_iter((0..ROWS).map(|at| at * 7919 % ROWS));
     folder.append("sorted.csv", &(HEADER.to_owned() + &String::from_iter((0..ROWS).map(row))));
-    folder.append("shuffled.csv", &(HEADER.to_owned() + &String::from_iter(shuffled.iter().copied().map(row))));
-
     let streamed =
         answers(&objects(&folder.run("cat sorted.csv | predict --model hosts --input - --output -").printed));
-    let of_file = answers(&folder.scored("predict --model hosts --input shuffled.csv"));
-    assert!(of_file.len() == ROWS && streamed.iter().any(|answer| answer != &streamed[0]));
-    for (answer, row) in of_file.iter().zip(shuffled) {
-        assert!(harness::agree(&answer[2], &streamed[row][2]), "{row}: {answer:?} {:?}", streamed[row]);
+    assert!(streamed.iter().any(|answer| answer != &streamed[0]));
+
+    for (name, span) in [("nearly-sorted.csv", 9000), ("shuffled.csv", ROWS)] {
+        let order = Vec::from_iter((0..ROWS).map(|at| at - at % span + at * 7919 % span));
+        folder.append(name, &(HEADER.to_owned() + &String::from_iter(order.iter().copied().map(row))));
+        let of_file = answers(&folder.scored(&format!("predict --model hosts --input {name}")));
+        assert_eq!(of_file.len(), ROWS);
+        for (answer, row) in of_file.iter().zip(order) {
+            assert!(harness::agree(&answer[2], &streamed[row][2]), "{name}, {row}: {answer:?} {:?}", streamed[row]);
+        }
     }
     let late = folder.run("head -99 shuffled.csv | predict --model hosts --input - --output -");
     late.assert_says(0, "came after a later row of the same source");

@@ -91,6 +91,13 @@ impl Sweep {
         std::mem::take(&mut self.blocks)
     }
 
+    /// What this block has gained since it was last taken.
+    pub fn take_block(&mut self, block: u64) -> Vec<u8> {
+        let rows = self.blocks.remove(&block).unwrap_or_default();
+        self.waiting -= rows.len() / ROW_BYTES;
+        rows
+    }
+
     pub fn notices(&self) -> Vec<String> {
         self.tracker.notices()
     }
