@@ -1,5 +1,6 @@
 //! The search of `tune`. It begins with the defaults, and then moves one setting at a time from the best trial so far. A
-//! move that helps is made again. The next trial is a function of the earlier ones, so a search can be taken up again.
+//! move that clearly helps is made again. The next trial is a function of the earlier ones, so a search can be taken up
+//! again.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -67,6 +68,9 @@ const KEYS: [(&str, &[f64], f64); 7] = [
 
 /// A value this near to the present one is no move.
 const LEAST_MOVE: f64 = 1.2;
+
+/// A move must take this share off the loss to be repeated before the others are tried. Seeds differ by as much.
+const CLEAR_GAIN: f64 = 0.005;
 
 fn path(key: &str, model: &str) -> String {
     let is_of_model = ["dropout", "members", "num_layers", "hidden_size"].contains(&key);
@@ -178,8 +182,10 @@ impl Config {
         values
     }
 
-    /// The first move that is new and fits: the one that led to `from`, and then those that were tried least.
+    /// The first move that is new and fits: the one that led to `from`, if it gained clearly, and then those that were tried least.
     fn moved(&self, from: &Trial, trials: &[Trial], seconds: f64) -> Option<(String, Vec<String>)> {
+        let mut earlier = trials.iter().take_while(|&trial| trial != from);
+        let has_gained = earlier.all(|trial| from.loss() < trial.loss() * (1.0 - CLEAR_GAIN));
         let mut moves = Vec::new();
         for (up, (key, usual, power)) in [true, false].into_iter().flat_map(|up| KEYS.map(|key| (up, key))) {
             let (Some(now), ladder) = (from.value(key), self.ladder(key, usual, &from.model_type)) else { continue };
@@ -203,7 +209,8 @@ impl Config {
                 let way = format!("{key} {}", if up { "up" } else { "down" });
                 let tried = trials.iter().filter(|trial| trial.change.starts_with(&way)).count();
                 let is_back = from.change.starts_with(key) && !from.change.starts_with(&way);
-                let rank = if from.change.starts_with(&way) { 0 } else { 1 + tried + usize::from(is_back) };
+                let rank =
+                    if has_gained && from.change.starts_with(&way) { 0 } else { 1 + tried + usize::from(is_back) };
                 moves.push((rank, format!("{way} to {next}"), wanted.settings));
             }
         }
