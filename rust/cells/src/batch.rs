@@ -193,6 +193,7 @@ impl Builder {
         let Some(weight) = weight.filter(|&weight| weight >= 0.0) else { return Ok(Some("invalid weight")) };
         let values = reading.places.iter().map(|&place| records.value(row, place));
         match reading.features {
+            Features::Columns if rules.missing_numbers().is_empty() => batch.row(records, row, &reading.places, rules),
             Features::Columns => batch.step(values, rules, true),
             Features::Window => {
                 batch.parts.push(records.value(row, reading.places[0]).number().unwrap_or(0.0) as u32);
@@ -249,37 +250,56 @@ impl Batch {
         })
     }
 
+    /// As [`Self::step`], but sooner.
+    #[inline(never)]
+    fn row(&mut self, records: &Records, row: usize, places: &[usize], rules: &Rules) {
+        let start = self.cells.len();
+        self.cells.extend(records.plain_numbers(row, places).map(f32::to_bits));
+        let mut column = 0;
+        while let Some(passed) = self.cells[start + column..].iter().position(|&bits| f32::from_bits(bits).is_nan()) {
+            column += passed;
+            self.cells[start + column] =
+                self.cell(records.value(row, places[column]), start + column, rules, Some(column));
+            column += 1;
+        }
+    }
+
     /// `is_counted` for a row's own values, and not for those of the rows before it in its window.
-    #[inline]
     fn step<'a>(&mut self, values: impl Iterator<Item = Value<'a>>, rules: &Rules, is_counted: bool) {
         for (column, value) in values.enumerate() {
-            let bits = match rules.quick(value) {
-                Some(Cell::Number(number)) => self.number(number, value),
-                Some(_) => MISSING,
-                None => self.slow(value, rules, Some(column).filter(|_| is_counted)),
-            };
+            let bits = self.cell(value, self.cells.len(), rules, Some(column).filter(|_| is_counted));
             self.cells.push(bits);
         }
     }
 
+    /// The bits for the place `at`. A word counts for the column `counted`.
     #[inline(always)]
-    fn number(&mut self, number: f64, value: Value) -> u32 {
+    fn cell(&mut self, value: Value, at: usize, rules: &Rules, counted: Option<usize>) -> u32 {
+        match rules.quick(value) {
+            Some(Cell::Number(number)) => self.number(number, value, at),
+            Some(_) => MISSING,
+            None => self.slow(value, at, rules, counted),
+        }
+    }
+
+    #[inline(always)]
+    fn number(&mut self, number: f64, value: Value, at: usize) -> u32 {
         let narrow = Cell::narrow(number);
         let large = Cell::large(number, value);
         if let Some(whole) = large.filter(|_| large != large_of(narrow)) {
-            self.large_places.push(self.cells.len() as u32);
+            self.large_places.push(at as u32);
             self.large_values.push(whole);
         }
         narrow.to_bits()
     }
 
-    fn slow(&mut self, value: Value, rules: &Rules, counted: Option<usize>) -> u32 {
+    fn slow(&mut self, value: Value, at: usize, rules: &Rules, counted: Option<usize>) -> u32 {
         let text = value.text().unwrap_or_default();
         let word = match self.known_words.get(&*text) {
             Some(&word) => word,
             None => match rules.cell(Value::Text(&text)) {
                 Cell::Missing => return MISSING,
-                Cell::Number(number) => return self.number(number, value),
+                Cell::Number(number) => return self.number(number, value, at),
                 Cell::Word => {
                     self.characters += java::length(&text);
                     *self.known_words.entry(text.to_string()).or_insert(WORD + self.words.number(&rules.word(&text)))
@@ -331,12 +351,15 @@ impl Source {
             }
             for step in span.clone().step_by(width) {
                 let mut watch = watch.as_deref_mut().filter(|_| step + width == span.end);
-                samples.values.extend(places.iter().enumerate().map(|(column, &place)| {
-                    let at = step + place as usize;
+                let (cells, start) = (&batch.cells[step..step + width], samples.values.len());
+                samples.values.extend(places.iter().map(|&place| f32::from_bits(cells[place as usize])));
+                self.mend(&mut samples.values[start..], |column| {
+                    let at = step + places[column] as usize;
                     let (bits, number) = (batch.cells[at], f32::from_bits(batch.cells[at]));
                     let word = || batch.words[(bits - WORD) as usize];
                     let large = || {
-                        let found = batch.large_places.binary_search(&(at as u32)).ok();
+                        let found = || batch.large_places.binary_search(&(at as u32)).ok();
+                        let found = (number.abs() >= (1 << 24) as f32).then(found).flatten();
                         found.map(|found| batch.large_values[found]).or(large_of(number))
                     };
                     let (raw, is_miss) = match bits {
@@ -344,7 +367,6 @@ impl Source {
                         _ if number.is_nan() => {
                             *known.entry((column, bits)).or_insert_with(|| self.of_word(column, word()))
                         }
-                        _ if self.vocabularies[column].is_none() => return number,
                         _ => self.of_number(column, number, large()),
                     };
                     if is_miss && let Some(watch) = &mut watch {
@@ -352,12 +374,12 @@ impl Source {
                         watch.miss(column, || if number.is_nan() { word().into() } else { shown().into() });
                     }
                     raw
-                }));
-                if let Some(watch) = watch {
-                    watch.count(self, &samples.values[samples.values.len() - self.columns..]);
-                }
+                });
             }
             samples.end_row();
+        }
+        if let Some(watch) = watch.filter(|_| self.is_raw()) {
+            watch.count(self, (0..samples.len()).filter_map(|row| samples.row(row).rchunks(self.columns).next()));
         }
         samples
     }

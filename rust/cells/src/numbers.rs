@@ -56,7 +56,6 @@ fn digit_by_digit(bytes: &[u8], mark: u8) -> Option<f64> {
 /// Up to eight digits, all at once: a loop over them would mispredict its end in most cells.
 #[inline(always)]
 fn short_whole(bytes: &[u8]) -> Option<u32> {
-    const EACH: u64 = u64::MAX / 255;
     let length = bytes.len();
     let word = match length {
         1..4 => [0, length / 2, length - 1].iter().fold(0, |word, &at| word | u64::from(bytes[at]) << (8 * at)),
@@ -66,6 +65,13 @@ fn short_whole(bytes: &[u8]) -> Option<u32> {
         }
         _ => return None,
     };
+    whole_of_word(word, length)
+}
+
+/// For the first `length` bytes of a little-endian word, of which there are one to eight.
+#[inline(always)]
+pub(crate) fn whole_of_word(word: u64, length: usize) -> Option<u32> {
+    const EACH: u64 = u64::MAX / 255;
     let digits = (word ^ (EACH * u64::from(b'0'))) << (8 * (8 - length));
     if (digits | digits.wrapping_add(EACH * (0x80 - 10))) & (EACH * 0x80) != 0 {
         return None;

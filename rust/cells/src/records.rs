@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::fault::{self, Fault};
-use crate::{Value, Vector, names};
+use crate::{Value, Vector, names, numbers};
 
 /// From and until, in one of the stores of [`Records`].
 #[derive(Clone, Copy, Debug)]
@@ -112,6 +112,23 @@ impl Records {
     #[inline]
     pub fn values(&self, row: usize) -> impl ExactSizeIterator<Item = Value<'_>> + Clone {
         self.fields[row * self.width..][..self.width].iter().map(|&field| self.of(field))
+    }
+
+    /// For each of `places`, the number that any rules without missing numbers would make of it, or NaN where that takes
+    /// more than a glance. Most cells of most files are a few digits.
+    #[inline(always)]
+    pub(crate) fn plain_numbers(&self, row: usize, places: &[usize]) -> impl Iterator<Item = f32> {
+        let (fields, bytes) = (&self.fields[row * self.width..][..self.width], self.source.as_bytes());
+        let added = &self.added[row * self.added_width..][..self.added_width];
+        let number = move |place: usize| match fields.get(place) {
+            Some(&Field::Source(Span(from, until))) if (1..=8).contains(&(until - from)) => {
+                let word = u64::from_le_bytes(*bytes.get(from as usize..)?.first_chunk()?);
+                Some(numbers::whole_of_word(word, (until - from) as usize).filter(|&whole| whole <= 1 << 24)? as f32)
+            }
+            Some(_) => None,
+            None => Some(added[place - Self::ADDED] + 0.0).filter(|number| number.abs() <= (1 << 24) as f32),
+        };
+        places.iter().map(move |&place| number(place).unwrap_or(f32::NAN))
     }
 
     /// Why the row cannot be used.

@@ -29,13 +29,25 @@ impl Source {
             if records.fault(row).is_some() {
                 samples.stand_in(self.columns);
             } else if self.is_raw() {
-                let values = places.iter().map(|&place| records.value(row, place));
-                self.step(values, &mut known, &mut samples.values, watch.as_deref_mut());
+                let start = samples.values.len();
+                match self.rules.missing_numbers() {
+                    [] => samples.values.extend(records.plain_numbers(row, places)),
+                    _ => samples.values.resize(start + self.columns, f32::NAN),
+                }
+                self.mend(&mut samples.values[start..], |column| {
+                    self.noted(column, records.value(row, places[column]), &mut known, watch.as_deref_mut())
+                });
             } else if let Err(error) = self.vector(records.value(row, places[0]), &mut samples) {
                 samples.refused.push((row, error));
                 samples.stand_in(self.columns);
             }
             samples.end_row();
+        }
+        if let Some(watch) = watch.filter(|_| self.is_raw()) {
+            watch.count(
+                self,
+                (0..records.len()).filter(|&row| records.fault(row).is_none()).map(|row| samples.row(row)),
+            );
         }
         samples
     }
@@ -58,7 +70,8 @@ impl Source {
                     }
                     _ => {
                         for (_, step) in steps(Value::List(window), self.columns)? {
-                            self.step(step.iter(), &mut known, &mut samples.values, None);
+                            let raw = |(column, value)| self.noted(column, value, &mut known, None);
+                            samples.values.extend(step.iter().enumerate().map(raw));
                         }
                     }
                 },
@@ -74,33 +87,32 @@ impl Source {
         Samples { starts: vec![0], values, indices: self.sparse.then(Vec::new), refused: Vec::new() }
     }
 
-    #[inline]
-    fn step<'a>(
-        &self,
-        values: impl Iterator<Item = Value<'a>>,
-        known: &mut Known<'a>,
-        out: &mut Vec<f32>,
-        mut watch: Option<&mut Watch>,
-    ) {
-        let start = out.len();
-        out.extend(values.zip(&self.vocabularies).enumerate().map(|(column, (value, vocabulary))| {
-            if vocabulary.is_none()
-                && let Some(Cell::Number(number)) = self.rules.quick(value)
-            {
-                return Cell::narrow(number);
+    /// Makes raw values of a step's numbers. Categories, and whatever is NaN so far, get the `raw` value of their column.
+    #[inline(always)]
+    pub(crate) fn mend(&self, step: &mut [f32], mut raw: impl FnMut(usize) -> f32) {
+        for (column, (value, vocabulary)) in step.iter_mut().zip(&self.vocabularies).enumerate() {
+            if value.is_nan() || vocabulary.is_some() {
+                *value = raw(column);
             }
-            let (raw, is_miss) = match value {
-                Value::Text(text) => *known.entry((column, text)).or_insert_with(|| self.read(column, value)),
-                _ => self.read(column, value),
-            };
-            if is_miss && let Some(watch) = &mut watch {
-                watch.miss(column, || value.text().unwrap_or_default());
-            }
-            raw
-        }));
-        if let Some(watch) = watch {
-            watch.count(self, &out[start..]);
         }
+    }
+
+    /// The raw value, which `watch` notes if the model cannot use it.
+    #[inline]
+    fn noted<'a>(&self, column: usize, value: Value<'a>, known: &mut Known<'a>, watch: Option<&mut Watch>) -> f32 {
+        if self.vocabularies[column].is_none()
+            && let Some(Cell::Number(number)) = self.rules.quick(value)
+        {
+            return Cell::narrow(number);
+        }
+        let (raw, is_miss) = match value {
+            Value::Text(text) => *known.entry((column, text)).or_insert_with(|| self.read(column, value)),
+            _ => self.read(column, value),
+        };
+        if is_miss && let Some(watch) = watch {
+            watch.miss(column, || value.text().unwrap_or_default());
+        }
+        raw
     }
 
     fn vector(&self, value: Value, samples: &mut Samples) -> Result<()> {

@@ -15,6 +15,7 @@ const EXAMPLES: usize = 3;
 const LARGE_SHIFT: f64 = 0.25;
 const LEAST_ROWS: u64 = 50;
 const LANES: usize = 16;
+const ROWS_AT_A_TIME: usize = 256;
 
 /// What a model remembers of its training rows: enough to see drift, and to explain a prediction.
 #[derive(Clone, Debug, Deserialize)]
@@ -45,10 +46,22 @@ impl From<Vec<f32>> for Edges {
 }
 
 impl Edges {
-    #[inline(always)]
-    fn bin(&self, value: f32) -> usize {
-        let below = self.0.iter().map(|some| some.map(|edge| u32::from(edge < value)).iter().sum::<u32>()).sum::<u32>();
-        if value.is_nan() { self.1 + 1 } else { below as usize }
+    /// Adds each value to its bin. Counting the values above each edge needs neither a branch nor a sum across lanes.
+    fn count(&self, values: &[f32], bins: &mut [u64]) {
+        let missing = values.iter().filter(|value| value.is_nan()).count() as u64;
+        let (mut left, mut places) = (values.len() as u64 - missing, bins[..self.1].iter_mut());
+        for edges in &self.0 {
+            let mut above = [0u32; LANES];
+            for &value in values {
+                above.iter_mut().zip(edges).for_each(|(count, &edge)| *count += u32::from(edge < value));
+            }
+            for (above, bin) in above.map(u64::from).into_iter().zip(&mut places) {
+                *bin += left.saturating_sub(above);
+                left = left.min(above);
+            }
+        }
+        bins[self.1] += left;
+        bins[self.1 + 1] += missing;
     }
 }
 
@@ -110,18 +123,26 @@ impl Watch {
         }
     }
 
-    /// Adds one row's own raw values to the check of drift.
-    pub fn count(&mut self, source: &Source, step: &[f32]) {
+    /// Adds rows, each by its own raw values, to the check of drift.
+    pub(crate) fn count<'a>(&mut self, source: &Source, mut steps: impl Iterator<Item = &'a [f32]>) {
         let Some(Reference { columns }) = &source.reference else { return };
-        if self.bins.is_empty() {
-            self.bins.resize(columns.iter().map(|column| column.rows.len()).sum(), 0);
+        let mut values = Vec::new();
+        loop {
+            let some: Vec<_> = steps.by_ref().take(ROWS_AT_A_TIME).collect();
+            if some.is_empty() {
+                return;
+            } else if self.bins.is_empty() {
+                self.bins.resize(columns.iter().map(|column| column.rows.len()).sum(), 0);
+            }
+            let mut first = 0;
+            for (at, column) in columns.iter().enumerate() {
+                values.clear();
+                values.extend(some.iter().map(|step| step[at]));
+                column.edges.count(&values, &mut self.bins[first..]);
+                first += column.rows.len();
+            }
+            self.rows += some.len() as u64;
         }
-        let mut first = 0;
-        for (column, &value) in columns.iter().zip(step) {
-            self.bins[first + column.edges.bin(value)] += 1;
-            first += column.rows.len();
-        }
-        self.rows += 1;
     }
 
     /// Adds the counts of later rows to these.
@@ -189,5 +210,24 @@ impl Watch {
                 names::some_of(&columns, 30, 240)
             )
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_counts_in_the_bin_of_the_first_edge_that_is_not_below_it() {
+        for count in [0, 1, LANES, LANES + 3] {
+            let edges = Vec::from_iter((0..count).map(|edge| edge as f32));
+            let values = Vec::from_iter((-3..50).map(|half| half as f32 / 2.0).chain([f32::NAN, f32::MAX]));
+            let (mut found, mut expected) = (vec![0; count + 2], vec![0; count + 2]);
+            Edges::from(edges.clone()).count(&values, &mut found);
+            for value in values {
+                expected[if value.is_nan() { count + 1 } else { edges.partition_point(|&edge| edge < value) }] += 1;
+            }
+            assert_eq!(found, expected);
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! The rules against what the released ones gave, and their properties.
 
-use firesteel_cells::batch::{MISSING, WORD};
+use firesteel_cells::batch::{Builder, MISSING, WORD};
 use firesteel_cells::numbers::{self, Mark};
 use firesteel_cells::{Cell, Records, Rules, Source, Value, Vector, Version, java, names, times, wire};
 use proptest::prelude::*;
@@ -101,6 +101,37 @@ proptest! {
     #[test]
     fn digits_are_read_together_as_they_would_be_in_turn(text in "[0-9]{0,5}[0-9/:°\u{0}]?[0-9]{0,5}") {
         prop_assert_eq!(numbers::quick(text.as_bytes(), b'.'), text.parse::<u64>().ok().map(|whole| whole as f64));
+    }
+
+    #[test]
+    fn a_text_means_the_same_within_its_line_as_by_itself(
+        texts in prop::array::uniform3("[0-9]{1,9}|1677721[4-9]|[-0-9./:a]{1,9}"),
+        missing in prop::sample::select(vec![vec![], vec!["7"]]),
+    ) {
+        let (mut within, mut alone, mut at) = (Records::new(3), Records::new(3), 0);
+        for text in &texts {
+            within.push_span(at..at + text.len());
+            alone.push(Value::Text(text));
+            at += text.len() + 1;
+        }
+        within.set_source(texts.join("1"));
+        let stored = json!({
+            "features": "columns", "names": ["a", "b", "c"], "rules": 3, "missing_values": missing,
+            "categories": {"b": {"values": ["3", "16777217"], "unknown": -1}},
+        });
+        let source = Source::of_encoder(&json!({"columns": 3, "source": stored})).unwrap();
+        let reading = json!({
+            "features": "columns", "columns": ["a", "b", "c"], "places": [2, 0, 1], "rules": 3, "missing_values": missing,
+            "label": "label", "missing_label": "benign", "is_regression": false,
+        });
+        let [within, alone] = [within, alone].map(|mut records| {
+            records.end_row_with(None, None);
+            let mut builder = Builder::new(serde_json::from_value(reading.clone()).unwrap());
+            builder.add(&records, 0, None).unwrap();
+            let raw = source.samples(&records, &[2, 0, 1], None).values;
+            (builder.take().unwrap(), Vec::from_iter(raw.into_iter().map(f32::to_bits)))
+        });
+        prop_assert_eq!(within, alone);
     }
 
     #[test]

@@ -1,8 +1,7 @@
 //! Finds the test rows that also occur in training, by a 64-bit hash of their features.
 
-use std::collections::HashMap;
-
 use firesteel_collective::Ring;
+use foldhash::HashMap;
 
 use super::gather;
 use crate::Result;
@@ -20,8 +19,9 @@ pub(super) fn measure(shards: &mut Shards, ring: &mut Ring, own: &[(u64, f64)]) 
     for block in 0..shards.sizes(Split::Train).len() {
         ring.check()?;
         let block = shards.block(Split::Train, block)?;
-        for row in 0..block.len() {
-            in_training.entry(block.hash(row)).and_modify(|twins| *twins += 1);
+        // All hashes come first, so that the look-ups wait for memory side by side.
+        for hash in Vec::from_iter((0..block.len()).map(|row| block.hash(row))) {
+            in_training.get_mut(&hash).into_iter().for_each(|twins| *twins += 1);
         }
     }
     let mut twins: Vec<u64> = hashes.iter().map(|hash| in_training[hash]).collect();
