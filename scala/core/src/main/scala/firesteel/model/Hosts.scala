@@ -30,23 +30,21 @@ private[firesteel] final case class Hosts(
 
   /** Pairs of a block of these records and a part of its features, in the partitions of the records and sorted. */
   def features(records: RDD[Records], reader: Reader): RDD[(Long, Array[Byte])] = {
-    val (partitions, lead, range) = (records.getNumPartitions.max(1), Facts.lead, 4 * Facts.lead)
+    val (partitions, ranges) = (records.getNumPartitions.max(1), new Ranges(Facts.lead))
     val slices = records.mapPartitionsWithIndex { (partition, batches) =>
       var first = 0L
       batches.flatMap { some =>
         val packed = HostsNative().slices(reader.places, some.handle, reader.seconds(some), partition, first)
         first += some.length
-        keyed(packed).flatMap { case (slice, flows) =>
-          Seq(slice, slice + lead).map(Math.floorDiv(_, range)).distinct.map(own => (own, slice) -> flows)
-        }
+        keyed(packed).flatMap { case (slice, flows) => ranges.keys(slice).map(_ -> flows) }
       }
     }
     val tasks = partitions.max(records.context.defaultParallelism)
     slices
       .repartitionAndSortWithinPartitions(
-        new By(tasks, { case (own: Long, _) => Math.floorMod(own, tasks.toLong).toInt })
+        new By(tasks, { case key: Long => Math.floorMod(ranges.of(key), tasks.toLong).toInt })
       )
-      .mapPartitions(swept(_, range))
+      .mapPartitions(swept(_, ranges))
       .repartitionAndSortWithinPartitions(
         new By(records.getNumPartitions, { case block: Long => (block >>> 32).toInt })
       )
@@ -111,6 +109,20 @@ private[firesteel] object Hosts {
     }
   }
 
+  /** Ranges of slices, each after the `lead` slices before it. A key numbers the slices of one range after another: Spark
+    * shuffles a plain number several times quicker than a pair.
+    */
+  private final class Ranges(lead: Long) extends Serializable {
+    private val own = 4 * lead
+
+    /** In its own range, and in the next if it leads to that. */
+    def keys(slice: Long): Seq[Long] =
+      (Math.floorDiv(slice, own) to Math.floorDiv(slice + lead, own)).map(range => slice + (range + 1) * lead)
+
+    def of(key: Long): Long = Math.floorDiv(key, lead + own)
+    def isLead(key: Long): Boolean = Math.floorMod(key, lead + own) < lead
+  }
+
   private final class By(val numPartitions: Int, of: PartialFunction[Any, Int]) extends Partitioner {
     def getPartition(key: Any): Int = of(key)
   }
@@ -120,16 +132,15 @@ private[firesteel] object Hosts {
     Iterator.continually(in).takeWhile(!_.isDone).map(_ => in.long() -> in.blob())
   }
 
-  /** @param sorted flows by their range and their slice */
-  private def swept(sorted: Iterator[((Long, Long), Array[Byte])], range: Long): Iterator[(Long, Array[Byte])] = {
+  private def swept(sorted: Iterator[(Long, Array[Byte])], ranges: Ranges): Iterator[(Long, Array[Byte])] = {
     val (waiting, native) = (sorted.buffered, HostsNative())
     var sweep = native.openSweep()
     TaskContext.get().addTaskCompletionListener[Unit](_ => native.closeSweep(sweep))
     Iterator.continually(waiting).takeWhile(_.hasNext).flatMap { _ =>
-      val (key @ (own, slice), flows) = (waiting.head._1, new java.io.ByteArrayOutputStream)
+      val (key, flows) = (waiting.head._1, new java.io.ByteArrayOutputStream)
       while (waiting.hasNext && waiting.head._1 == key) flows.write(waiting.next()._2)
-      val rows = native.sweep(sweep, flows.toByteArray, Math.floorDiv(slice, range) == own)
-      val isOver = !waiting.hasNext || waiting.head._1._1 != own
+      val rows = native.sweep(sweep, flows.toByteArray, !ranges.isLead(key))
+      val isOver = !waiting.hasNext || ranges.of(waiting.head._1) != ranges.of(key)
       val blocks = if (isOver || rows >= PackedRows) native.takeBlocks(sweep) else Array.emptyByteArray
       if (isOver) {
         native.closeSweep(sweep)
