@@ -29,7 +29,7 @@ run_suites() {
     [[ ${suite##*/} =~ $1 ]] || continue
     say "suite $(suite_name "$suite")"
     start=$SECONDS outcome=ok
-    bash "$suite" </dev/null || outcome=FAILED
+    bash "$suite" </dev/null > >(tee -a "$notes/output") || outcome=FAILED
     printf '%-12s %-6s %4d s\n' "$(suite_name "$suite")" "$outcome" $((SECONDS - start)) >>"$notes/summary"
   done
 }
@@ -45,6 +45,8 @@ else
   wait $!
   cat "$notes/beside"
 fi
+# The failed tests of cargo, ScalaTest and pytest, once more where they are seen.
+grep -aE '^test .* FAILED$|\*\*\* (FAILED|ABORTED)|^(FAILED|ERROR) ' "$notes/output" || true
 cat "$notes/summary"
 passed=$(grep -c ' ok ' "$notes/summary" || true)
 echo "suites: $passed passed, $((${#suites[@]} - passed)) failed"
