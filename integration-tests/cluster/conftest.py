@@ -86,7 +86,7 @@ class Bench:
 
 
 def progress(files: Sequence[object]) -> tuple[int, int]:
-    """The epochs and further steps of the newest checkpoint among these. Unlike the log, they never lag behind a job."""
+    """The epochs and further steps of the newest checkpoint among these. Unlike the log, they never lag."""
     found = re.findall(r"epoch-(\d+)-step-(\d+)\.ckpt$", "\n".join(map(str, files)), re.MULTILINE)
     return max(((int(epochs), int(steps)) for epochs, steps in found), default=(0, 0))
 
